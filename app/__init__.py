@@ -1,0 +1,1 @@
+"""The inside of gridclear. Programs import `gridclear`; names in `app` may change."""

@@ -1,0 +1,1 @@
+"""Case in, schedule and prices out."""

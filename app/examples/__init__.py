@@ -1,0 +1,1 @@
+"""Example markets, shipped for the demo and the manual."""

@@ -1,0 +1,55 @@
+"""Cases and results as JSON."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from app.market.case import Case
+from app.market.errors import Fault, InputError, parse
+from app.market.result import Result
+
+
+def load_json(content: bytes) -> Any:
+    """Parse JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        return json.loads(content, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        cause = f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
+    except UnicodeDecodeError as error:
+        cause = f"not UTF-8 or UTF-16 text at byte {error.start}; save it as UTF-8"
+    except RecursionError:
+        cause = "the JSON is nested too deeply"
+    except InputError:
+        raise
+    except ValueError:
+        cause = "the JSON holds a number with too many digits"
+    raise InputError([Fault((), cause)])
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError([Fault((), f"cannot read {path}: {error.strerror}")]) from None
+
+
+def read_case(path: str | PathLike[str]) -> Case:
+    """Read a case file, or raise `InputError`."""
+    return parse(Case, load_json(read_bytes(path)))
+
+
+def read_result(path: str | PathLike[str]) -> Result:
+    """Read a result file, or raise `InputError`."""
+    return parse(Result, load_json(read_bytes(path)))
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError([Fault((), f"the key {key[:100]!r} is given twice in one object; keep one")])
+            seen.add(key)
+    return found

@@ -1,0 +1,1 @@
+"""What a market is: the case, the result, and their validation."""

@@ -1,0 +1,127 @@
+"""A case: everything that one clearing takes in."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, AwareDatetime, Field, StrictBool, model_validator
+
+from app.market.errors import Fault, parse, refuse
+from app.market.fields import MAX_ITEMS, MAX_PERIODS, MAX_PRICE, Model, Name
+from app.market.item import length_faults
+from app.market.network import Network, repeated_ids
+from app.market.offers import Offer
+from app.market.positions import Bid, Ftr, Uncertainty
+
+#: The fields of a case that hold submissions. Ids are unique within each.
+COLLECTIONS = ("offers", "bids", "uncertainties", "ftrs")
+
+_time_zones = cache(available_timezones)
+
+
+def _known_zone(name: str) -> str:
+    if name not in _time_zones():
+        raise ValueError("is not an IANA time zone, such as 'Europe/Paris'")
+    return name
+
+
+def _modern(moment: datetime) -> datetime:
+    if not 1900 <= moment.year <= 2999:
+        raise ValueError("must be in the years 1900 to 2999")
+    return moment.astimezone(UTC)
+
+
+TimeZone = Annotated[str, Field(max_length=100), AfterValidator(_known_zone)]
+Moment = Annotated[AwareDatetime, AfterValidator(_modern)]
+PeriodMinutes = Literal[15, 30, 60]
+ShortagePrice = Annotated[float, Field(strict=True, gt=0, le=MAX_PRICE)]
+
+
+class Rules(Model):
+    bus_budget: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
+    """Λ: the share of each bus's declared bound that the schedule must withstand."""
+    system_budget: Annotated[float, Field(strict=True, ge=0, le=MAX_ITEMS)] | None = None
+    """Λ^Δ: how many buses may be at their bounds at once. It may be fractional; all by default."""
+    scheme: Literal["robust", "traditional"] = "robust"
+    line_limits: StrictBool = True
+    """False drops every line limit and contingency."""
+    shortage_price: ShortagePrice | None = None
+    """$/MWh at which a bus may shed demand or spill surplus."""
+    reserve_shortage_price: ShortagePrice | None = None
+    """$/MW an hour at which a bus may leave its uncertainty uncovered."""
+    gap: Annotated[float, Field(strict=True, ge=0, lt=1)] = 0.001
+    """The clearing stops once its cost is proven within this share of the optimum."""
+
+
+class Case(Model):
+    format_version: Literal[1] = 1
+    name: Name = "market"
+    periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS)]
+    period_minutes: PeriodMinutes = 60
+    start: Moment | None = None
+    """When the first period begins."""
+    time_zone: TimeZone = "UTC"
+    """The zone in which times are shown."""
+    rules: Rules = Rules()
+    network: Network
+    offers: Annotated[list[Offer], Field(max_length=MAX_ITEMS)] = []
+    bids: Annotated[list[Bid], Field(max_length=MAX_ITEMS)] = []
+    uncertainties: Annotated[list[Uncertainty], Field(max_length=MAX_ITEMS)] = []
+    ftrs: Annotated[list[Ftr], Field(max_length=MAX_ITEMS)] = []
+
+    @property
+    def period_hours(self) -> float:
+        return self.period_minutes / 60
+
+    def period_starts(self) -> list[datetime] | None:
+        """Each period's start in UTC, if the case has a `start`."""
+        if self.start is None:
+            return None
+        return [self.start + timedelta(minutes=t * self.period_minutes) for t in range(self.periods)]
+
+    def with_rules(self, **changes: Any) -> "Case":
+        """The same case under changed rules."""
+        return self.model_copy(update={"rules": parse(Rules, self.rules.model_dump() | changes)})
+
+    def in_order(self) -> "Case":
+        """The same case with all items sorted by id, so that their order cannot change a result."""
+
+        def ordered(model: Model, *names: str) -> dict[str, Any]:
+            return {name: sorted(getattr(model, name), key=lambda item: id_order(item.id)) for name in names}
+
+        lost = sorted(set(self.network.contingencies), key=id_order)
+        network = self.network.model_copy(
+            update=ordered(self.network, "buses", "lines") | {"contingencies": lost}
+        )
+        return self.model_copy(update=ordered(self, *COLLECTIONS) | {"network": network})
+
+    def digest(self) -> str:
+        """SHA-256 of the case's content. Defaults are left out, so a new optional field keeps old hashes."""
+        content = self.in_order().model_dump(mode="json", exclude_defaults=True)
+        return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        refuse(self._faults())
+        return self
+
+    def _faults(self) -> Iterator[Fault]:
+        for fault in length_faults(self.network, self.periods):
+            yield fault.under("network")
+        buses = {bus.id for bus in self.network.buses}
+        for collection in COLLECTIONS:
+            items = getattr(self, collection)
+            yield from repeated_ids(collection, (item.id for item in items))
+            for k, item in enumerate(items):
+                for fault in item.faults_in(buses, self.periods, self.period_minutes):
+                    yield fault.under(collection, k)
+
+
+def id_order(name: str) -> tuple[list[str | int], str]:
+    """A sort key that puts G2 before G10."""
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split("([0-9]+)", name))], name

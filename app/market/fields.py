@@ -1,0 +1,89 @@
+"""The field types that the market's models share, with their limits."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, StrictBool, Tag
+
+MAX_PERIODS = 672
+MAX_ITEMS = 50_000
+MAX_STEPS = 100
+MAX_MW = 1e7
+MAX_PRICE = 1e6
+MAX_COST = 1e9
+MAX_HOURS = 1e6
+
+#: The participant id under which the market's own account is settled.
+OPERATOR = "operator"
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+class Model(BaseModel):
+    """A frozen model that refuses unknown fields, NaN and infinity."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+def _plain_text(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("holds a control or invisible character; remove it")
+    if text != text.strip():
+        raise ValueError("begins or ends with a space; remove it")
+    return text
+
+
+def _not_the_operator(name: str) -> str:
+    if name == OPERATOR:
+        raise ValueError(f"{OPERATOR!r} is the market's own account; choose another id")
+    return name
+
+
+Id = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_plain_text)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_plain_text)]
+ParticipantId = Annotated[Id, AfterValidator(_not_the_operator)]
+
+Mw = Annotated[float, Field(strict=True, ge=0, le=MAX_MW)]
+PositiveMw = Annotated[float, Field(strict=True, gt=0, le=MAX_MW)]
+SignedMw = Annotated[float, Field(strict=True, ge=-MAX_MW, le=MAX_MW)]
+Price = Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=MAX_PRICE)]
+ReservePrice = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
+Cost = Annotated[float, Field(strict=True, ge=0, le=MAX_COST)]
+SignedCost = Annotated[float, Field(strict=True, ge=-MAX_COST, le=MAX_COST)]
+Hours = Annotated[float, Field(strict=True, ge=0, le=MAX_HOURS)]
+
+# The tags pick one branch of the union, so that a bad series gives one error and not two.
+ONE, MANY = "<one>", "<many>"
+_T = TypeVar("_T")
+
+#: One value for every period, or a list with one value a period.
+Series = Annotated[
+    Annotated[_T, Tag(ONE)] | Annotated[list[_T], Field(min_length=1, max_length=MAX_PERIODS), Tag(MANY)],
+    Discriminator(lambda value: MANY if isinstance(value, list | tuple) else ONE),
+]
+Flags = Series[StrictBool]
+
+Location = tuple[str | int, ...]
+
+
+def by_period(series: float | list[float] | list[bool] | None, periods: int, absent: float = np.inf) -> Array:
+    """A series as one number a period; `absent` stands in for a series that is not given."""
+    if isinstance(series, list):
+        return np.array(series, dtype=float)
+    return np.full(periods, absent if series is None else series, dtype=float)
+
+
+def listed_series(model: BaseModel, at: Location = ()) -> Iterator[tuple[Location, list[Any]]]:
+    """Every series in a model, nested ones too, that is given as a list."""
+    for name, value in model:
+        if isinstance(value, BaseModel):
+            yield from listed_series(value, (*at, name))
+        elif isinstance(value, list) and value:
+            if isinstance(value[0], BaseModel):
+                for index, part in enumerate(value):
+                    yield from listed_series(part, (*at, name, index))
+            elif not isinstance(value[0], str):
+                yield (*at, name), value

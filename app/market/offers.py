@@ -1,0 +1,218 @@
+"""Offers to supply energy and reserve."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from app.market.errors import Fault
+from app.market.fields import (
+    MAX_HOURS,
+    MAX_STEPS,
+    Array,
+    Cost,
+    Flags,
+    Hours,
+    Id,
+    Model,
+    Mw,
+    PositiveMw,
+    Price,
+    ReservePrice,
+    Series,
+    SignedCost,
+    SignedMw,
+    by_period,
+)
+from app.market.item import Item, first_period
+
+Efficiency = Annotated[float, Field(strict=True, ge=0.01, le=1)]
+
+
+def whole_periods(duration_hours: float, period_hours: float) -> int:
+    """The fewest periods that last at least this long."""
+    return max(0, math.ceil(duration_hours / period_hours - 1e-9))
+
+
+class ReserveOffer(Model):
+    """A price and a cap on reserve in one direction."""
+
+    price: Series[ReservePrice] = 0.0
+    """$/MW an hour. At 0 the offer is awarded all that it can deliver, else what the clearing buys."""
+    cap_mw: Series[Mw] | None = None
+    """The most reserve on offer, as a positive number."""
+
+
+class Segment(Model):
+    """Output from the end of the previous segment, or from `min_mw`, at one price."""
+
+    up_to_mw: Series[SignedMw]
+    price: Series[Price]
+    """$/MWh."""
+
+
+class StartupStep(Model):
+    """The cost of a start after at least this long off."""
+
+    hours_off: Hours
+    cost: Cost
+
+
+class ThermalOffer(Item):
+    """A unit that is on or off."""
+
+    kind: Literal["thermal"]
+    bus: Id
+    min_mw: Series[SignedMw] = 0.0
+    """The least output when on; negative for a pump."""
+    min_load_cost: Series[SignedCost] = 0.0
+    """$ an hour at `min_mw`."""
+    segments: Annotated[list[Segment], Field(max_length=MAX_STEPS)]
+    """Output above `min_mw`. Prices never fall."""
+    max_mw: Series[SignedMw] | None = None
+    """A derate: output and reserve stay below it."""
+    available: Flags = True
+    """False in the periods of an outage."""
+    must_run: Flags = False
+    startup_cost: Cost = 0.0
+    startup_steps: Annotated[list[StartupStep], Field(max_length=MAX_STEPS)] = []
+    """Higher start-up costs after longer times off; each replaces `startup_cost`."""
+    shutdown_cost: Cost = 0.0
+    startup_mw: SignedMw | None = None
+    """The most output in the period it starts; `min_mw` by default."""
+    shutdown_mw: SignedMw | None = None
+    """The most output in the period before it stops; `min_mw` by default."""
+    ramp_up_mw_per_hour: Mw | None = None
+    ramp_down_mw_per_hour: Mw | None = None
+    min_up_hours: Hours = 0.0
+    min_down_hours: Hours = 0.0
+    initial_hours: Annotated[float, Field(strict=True, ge=-MAX_HOURS, le=MAX_HOURS)] = -MAX_HOURS
+    """Hours on (positive) or off (negative) when the day begins; long off by default."""
+    initial_mw: SignedMw = 0.0
+    """Output just before the day begins."""
+    reserve_up: ReserveOffer | None = None
+    reserve_down: ReserveOffer | None = None
+
+    def edges_mw(self, periods: int) -> Array:
+        """`min_mw` and the end of each segment, before any derate: one row each, one column a period."""
+        return np.array(
+            [by_period(mw, periods) for mw in (self.min_mw, *(s.up_to_mw for s in self.segments))]
+        )
+
+    def _own_faults(self, periods: int) -> Iterator[Fault]:
+        edges = self.edges_mw(periods)
+        yield from self._curve_faults(edges, periods)
+        yield from self._initial_faults(edges)
+        for name in ("startup_mw", "shutdown_mw", "max_mw"):
+            limit = by_period(getattr(self, name), periods)
+            wrong = (limit < edges[0]) & (by_period(self.available, periods) > 0)
+            if wrong.any():
+                t, when = first_period(wrong)
+                yield Fault(
+                    (name,), f"is below the minimum output of {edges[0, t]:g} MW{when}", limit.item(t)
+                )
+        hours, cost = 0.0, self.startup_cost
+        for k, step in enumerate(self.startup_steps):
+            if step.hours_off <= hours:
+                yield Fault(("startup_steps", k, "hours_off"), f"must be above {hours:g}", step.hours_off)
+            if step.cost < cost:
+                cause = f"falls from {cost:g}; a start never costs less after a longer time off"
+                yield Fault(("startup_steps", k, "cost"), cause, step.cost)
+            hours, cost = step.hours_off, step.cost
+
+    def _curve_faults(self, edges: Array, periods: int) -> Iterator[Fault]:
+        before = np.full(periods, -np.inf)
+        for k, segment in enumerate(self.segments):
+            if (wrong := edges[k + 1] < edges[k]).any():
+                t, when = first_period(wrong)
+                cause = f"is below the {edges[k, t]:g} MW where this segment begins{when}"
+                yield Fault(("segments", k, "up_to_mw"), cause, edges.item(k + 1, t))
+            price = by_period(segment.price, periods)
+            if (wrong := price < before).any():
+                t, when = first_period(wrong)
+                cause = f"falls from {before[t]:g}{when}; prices must not fall as output rises"
+                yield Fault(("segments", k, "price"), cause, price.item(t))
+            before = price
+
+    def _initial_faults(self, edges: Array) -> Iterator[Fault]:
+        low, high = edges[0].min(), edges.max()
+        if self.initial_hours == 0:
+            yield Fault(("initial_hours",), "must be positive (hours on) or negative (hours off)", 0)
+        elif self.initial_hours < 0 and self.initial_mw != 0:
+            cause = "must be 0 for a unit that is off; give a positive `initial_hours` if it is on"
+            yield Fault(("initial_mw",), cause, self.initial_mw)
+        elif self.initial_hours > 0 and not low <= self.initial_mw <= high:
+            cause = f"must be from {low:g} to {high:g} MW for a unit that is on (`initial_hours` is positive)"
+            yield Fault(("initial_mw",), cause, self.initial_mw)
+
+    def _day_faults(self, periods: int, hours: float) -> Iterator[Fault]:
+        """Run the unit whenever it can, and see that this covers `must_run`."""
+        must_run, available = by_period(self.must_run, periods), by_period(self.available, periods)
+        on = self.initial_hours > 0
+        ready = 0 if on else whole_periods(self.min_down_hours + self.initial_hours, hours)
+        for t in range(periods):
+            if on and not available[t]:
+                ready = t + whole_periods(self.min_down_hours, hours)
+            on = bool(available[t]) and t >= ready
+            if must_run[t] and not on:
+                cause = "has not been off for `min_down_hours`" if available[t] else "is not `available`"
+                yield Fault(("must_run",), f"cannot hold in period {t + 1}, when the unit {cause}")
+                return
+
+
+class RenewableOffer(Item):
+    """Output anywhere up to a forecast. It holds no reserve."""
+
+    kind: Literal["renewable"]
+    bus: Id
+    forecast_mw: Series[Mw]
+    min_mw: Series[Mw] = 0.0
+    """Output that cannot be curtailed."""
+    price: Series[Price] = 0.0
+    """$/MWh."""
+
+    def _own_faults(self, periods: int) -> Iterator[Fault]:
+        low, high = by_period(self.min_mw, periods), by_period(self.forecast_mw, periods)
+        if (wrong := low > high).any():
+            t, when = first_period(wrong)
+            yield Fault(("min_mw",), f"is above the forecast of {high[t]:g} MW{when}", low.item(t))
+
+
+class StorageOffer(Item):
+    """Charges or discharges, never both in one period."""
+
+    kind: Literal["storage"]
+    bus: Id
+    capacity_mwh: PositiveMw
+    initial_mwh: Mw
+    final_mwh: Mw | None = None
+    """Stored energy at the end of the day; `initial_mwh` by default."""
+    charge_mw: Series[Mw]
+    discharge_mw: Series[Mw]
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    charge_price: Series[Price] = 0.0
+    """Its cost for each MWh drawn from the grid, apart from the energy, in $/MWh."""
+    discharge_price: Series[Price] = 0.0
+    """Its cost for each MWh given to the grid, in $/MWh."""
+    reserve_up: ReserveOffer | None = None
+    reserve_down: ReserveOffer | None = None
+
+    def _own_faults(self, periods: int) -> Iterator[Fault]:
+        for name, level in (("initial_mwh", self.initial_mwh), ("final_mwh", self.final_mwh)):
+            if level is not None and level > self.capacity_mwh:
+                yield Fault((name,), f"is above the capacity of {self.capacity_mwh:g} MWh", level)
+
+    def _day_faults(self, periods: int, hours: float) -> Iterator[Fault]:
+        most = self.initial_mwh + by_period(self.charge_mw, periods).sum() * hours * self.charge_efficiency
+        least = (
+            self.initial_mwh - by_period(self.discharge_mw, periods).sum() * hours / self.discharge_efficiency
+        )
+        if self.final_mwh is not None and not least - 1e-9 <= self.final_mwh <= most + 1e-9:
+            reach = f"{max(least, 0):g} to {min(most, self.capacity_mwh):g} MWh"
+            yield Fault(("final_mwh",), f"cannot be reached; the power limits allow {reach}", self.final_mwh)
+
+
+Offer = Annotated[ThermalOffer | RenewableOffer | StorageOffer, Field(discriminator="kind")]

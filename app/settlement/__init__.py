@@ -1,0 +1,1 @@
+"""Case and prices in, money out."""

@@ -1,0 +1,56 @@
+"""Cases for the tests: the ones on disk, and tiny ones to work out by arithmetic."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from app.market.case import Case
+from app.market.errors import parse
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+SIX_BUS = ROOT / "app/examples/six-bus.json"
+MESHED_SMALL = ROOT / "tests/cases/meshed-small.json"
+PAPER_RUNS = json.loads((ROOT / "tests/cases/six-bus.expected.json").read_text())
+
+
+def load(path):
+    return json.loads(path.read_text())
+
+
+def shared_file(name):
+    """A file of the outside data that may lie beside the checkout; the test skips without it."""
+    if not (SHARED / name).exists():
+        pytest.skip(f"outside data is absent: {name}")
+    return SHARED / name
+
+
+def thermal(name, price, max_mw, bus="a", **fields):
+    """A unit with one price, already on at its minimum."""
+    base = {"kind": "thermal", "id": name, "participant": f"owner-{name}", "bus": bus, "initial_hours": 24}
+    offer = base | {"segments": [{"up_to_mw": max_mw, "price": price}]} | fields
+    low = offer.get("min_mw", 0)
+    low = low[0] if isinstance(low, list) else low
+    return {"initial_mw": low if offer["initial_hours"] > 0 else 0} | offer
+
+
+def item(name, bus="a", **fields):
+    """A bid, a declaration, or with `kind` an offer."""
+    return {"id": name, "participant": f"owner-{name}", "bus": bus} | fields
+
+
+def line(name, ends, limit_mw=None, reactance_pu=0.1, **fields):
+    """A line between two one-letter buses, such as "ab"."""
+    base = {"id": name, "from_bus": ends[0], "to_bus": ends[1]}
+    return base | {"reactance_pu": reactance_pu, "limit_mw": limit_mw} | fields
+
+
+def tiny(offers, bids, periods=1, buses="a", lines=(), contingencies=(), rules=None, **fields):
+    network = {
+        "buses": [{"id": bus} for bus in buses],
+        "lines": list(lines),
+        "contingencies": list(contingencies),
+    }
+    case = {"periods": periods, "network": network, "offers": offers, "bids": bids}
+    return parse(Case, case | {"rules": {"gap": 0} | (rules or {})} | fields)
