@@ -1,0 +1,181 @@
+"""The entries of every statement, and each period's totals."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal, localcontext
+from typing import TypeVar
+
+from app.market.case import Case, id_order
+from app.market.fields import OPERATOR, by_period
+from app.market.item import Item
+from app.market.positions import Bid
+from app.market.result import Outcome
+from app.market.statements import Entry, EntryKind, PeriodTotals, Settlement
+from app.settlement.money import EXACT, NO_MONEY, printed, share, six_decimals, to_cent
+
+_ItemT = TypeVar("_ItemT", bound=Item)
+
+
+def settle(case: Case, outcome: Outcome) -> Settlement:
+    """Who pays and who is paid for an outcome. The entries sum to exactly zero."""
+    if outcome.status == "infeasible":
+        return Settlement(entries=[], periods=[])
+    with localcontext(EXACT):
+        ledger = _Ledger(case, outcome)
+        entries = [*ledger.offers(), *ledger.bids(), *ledger.declarations(), *ledger.rights()]
+        entries += ledger.shared_costs(entries)
+        entries.append(_lump_sum(OPERATOR, OPERATOR, "residual", -_total(entries)))
+        return Settlement(entries=entries, periods=ledger.totals(entries))
+
+
+class _Ledger:
+    def __init__(self, case: Case, outcome: Outcome) -> None:
+        self.case, self.outcome = case, outcome
+        self.hours = printed(case.period_hours)
+        self.lmp = {bus: _printed(prices.lmp) for bus, prices in outcome.buses.items()}
+        self.served_mw = [(bid, _printed(outcome.bids[bid.id].mw)) for bid in _by_id(case.bids)]
+
+    def offers(self) -> Iterator[Entry]:
+        for offer in _by_id(self.case.offers):
+            award, prices = self.outcome.offers[offer.id], self.outcome.buses[offer.bus]
+            revenue = [
+                *self._priced(offer, "energy", _printed(award.mw), self.lmp[offer.bus]),
+                *self._priced(offer, "reserve_up", _printed(award.reserve_up_mw), _printed(prices.ump_up)),
+                *self._priced(
+                    offer, "reserve_down", _printed(award.reserve_down_mw), _printed(prices.ump_down)
+                ),
+            ]
+            yield from revenue
+            loss = to_cent(printed(award.cost) - _total(revenue))
+            if loss > 0:
+                yield _lump_sum(offer.participant, offer.id, "make_whole", loss)
+
+    def bids(self) -> Iterator[Entry]:
+        for bid, served_mw in self.served_mw:
+            yield from self._priced(bid, "energy", [-mw for mw in served_mw], self.lmp[bid.bus])
+
+    def declarations(self) -> Iterator[Entry]:
+        """Each pays on its whole bound, even where the system budget keeps it out of a scenario."""
+        if self.case.rules.scheme == "traditional":
+            return
+        budget = printed(self.case.rules.bus_budget)
+        for declaration in _by_id(self.case.uncertainties):
+            prices = self.outcome.buses[declaration.bus]
+            up_mw, down_mw = (
+                [six_decimals(budget * mw) for mw in _printed(bound.tolist())]
+                for bound in declaration.bounds_mw(self.case.periods)
+            )
+            yield from self._priced(
+                declaration, "uncertainty_up", [-mw for mw in up_mw], _printed(prices.ump_up)
+            )
+            yield from self._priced(declaration, "uncertainty_down", down_mw, _printed(prices.ump_down))
+
+    def rights(self) -> Iterator[Entry]:
+        for right in _by_id(self.case.ftrs):
+            held_mw = [six_decimals(mw) for mw in _printed(by_period(right.mw, self.case.periods).tolist())]
+            ends = zip(self.lmp[right.source_bus], self.lmp[right.sink_bus], strict=True)
+            yield from self._priced(right, "ftr", held_mw, [sink - source for source, sink in ends])
+
+    def shared_costs(self, entries: Sequence[Entry]) -> list[Entry]:
+        """What demand pays by MWh served: the make-whole total, and the traditional scheme's reserve."""
+        sums = _sums(entries)
+        charges: list[Entry] = []
+        if self.case.rules.scheme == "traditional":
+            for period in range(1, self.case.periods + 1):
+                credit = sums[period, "reserve_up"] + sums[period, "reserve_down"]
+                served_mw = [(bid, mw[period - 1]) for bid, mw in self.served_mw]
+                charges += _shared("reserve_charge", period, credit, served_mw, self.hours)
+        served_mwh = [
+            (bid, six_decimals(sum(mw for mw in series if mw > 0) * self.hours))
+            for bid, series in self.served_mw
+        ]
+        return charges + _shared("uplift", None, sums[None, "make_whole"], served_mwh, Decimal(1))
+
+    def totals(self, entries: Sequence[Entry]) -> list[PeriodTotals]:
+        sums = _sums(entries)
+        room_value: defaultdict[int, Decimal] = defaultdict(Decimal)
+        for scenario in self.outcome.scenarios:
+            for line in scenario.lines.values():
+                room_value[scenario.period] += abs(printed(line.shadow_price)) * printed(line.room_mw)
+
+        def of(period: int) -> PeriodTotals:
+            rent = -sums[period, "energy"]
+            payment = -sums[period, "uncertainty_up"] - sums[period, "uncertainty_down"]
+            charge = -sums[period, "reserve_charge"]
+            credit = sums[period, "reserve_up"] + sums[period, "reserve_down"]
+            return PeriodTotals(
+                period=period,
+                congestion_rent=rent,
+                ftr_credit=sums[period, "ftr"],
+                ftr_underfunding=max(NO_MONEY, sums[period, "ftr"] - rent),
+                uncertainty_payment=payment,
+                reserve_charge=charge,
+                reserve_credit=credit,
+                revenue_residue=payment + charge - credit,
+                transmission_reserve_credit=to_cent(room_value[period] * self.hours),
+            )
+
+        return [of(period) for period in range(1, self.case.periods + 1)]
+
+    def _priced(
+        self, item: Item, kind: EntryKind, quantities_mw: Sequence[Decimal], prices: Sequence[Decimal]
+    ) -> Iterator[Entry]:
+        for period, (mw, price) in enumerate(zip(quantities_mw, prices, strict=True), start=1):
+            if mw:
+                yield Entry(
+                    participant=item.participant,
+                    item=item.id,
+                    period=period,
+                    kind=kind,
+                    quantity=float(mw),
+                    price=float(price) or 0.0,
+                    amount=to_cent(mw * price * self.hours),
+                )
+
+
+def _shared(
+    kind: EntryKind, period: int | None, cost: Decimal, served: Sequence[tuple[Bid, Decimal]], hours: Decimal
+) -> list[Entry]:
+    """A cost charged to bids by what each was served. With no demand it stays in the residual."""
+    payers = [(bid, quantity) for bid, quantity in served if quantity > 0]
+    if not cost or not payers:
+        return []
+    quantities = [quantity for _, quantity in payers]
+    price = float(six_decimals(cost / (sum(quantities) * hours)))
+    return [
+        Entry(
+            participant=bid.participant,
+            item=bid.id,
+            period=period,
+            kind=kind,
+            quantity=float(-quantity),
+            price=price,
+            amount=amount,
+        )
+        for (bid, quantity), amount in zip(payers, share(-cost, quantities), strict=True)
+    ]
+
+
+def _lump_sum(participant: str, item: str, kind: EntryKind, amount: Decimal) -> Entry:
+    return Entry(
+        participant=participant, item=item, period=None, kind=kind, quantity=None, price=None, amount=amount
+    )
+
+
+def _sums(entries: Iterable[Entry]) -> defaultdict[tuple[int | None, EntryKind], Decimal]:
+    sums: defaultdict[tuple[int | None, EntryKind], Decimal] = defaultdict(lambda: NO_MONEY)
+    for entry in entries:
+        sums[entry.period, entry.kind] += entry.amount
+    return sums
+
+
+def _total(entries: Iterable[Entry]) -> Decimal:
+    return sum((entry.amount for entry in entries), NO_MONEY)
+
+
+def _printed(series: Iterable[float]) -> list[Decimal]:
+    return [printed(figure) for figure in series]
+
+
+def _by_id(items: Iterable[_ItemT]) -> list[_ItemT]:
+    return sorted(items, key=lambda item: id_order(item.id))
