@@ -1,0 +1,32 @@
+"""The service's settings, read from `GRIDCLEAR_*` variables."""
+
+from pathlib import Path
+
+from pydantic import Field, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    # The URLs may hold passwords, so neither an error nor a repr shows them.
+    model_config = SettingsConfigDict(
+        env_prefix="GRIDCLEAR_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    database_url: str | None = Field(default=None, repr=False)
+    """PostgreSQL or SQLite; by default a SQLite file in `data_dir`."""
+    broker_url: str | None = Field(default=None, repr=False)
+    """Redis, which wakes the workers; without it the service runs its own jobs."""
+    data_dir: Path = Path("gridclear-data")
+    lease_seconds: float = Field(default=30, gt=0, le=86_400)
+    """How long a silent worker keeps its job."""
+    max_attempts: int = Field(default=3, ge=1)
+    sweep_seconds: float = Field(default=5, gt=0, le=86_400)
+    """How often jobs without a worker are looked for."""
+
+    @field_validator("database_url")
+    @classmethod
+    def _supported(cls, url: str | None) -> str | None:
+        schemes = ("postgresql://", "postgres://", "postgresql+psycopg://", "sqlite:///")
+        if url is not None and not url.startswith(schemes):
+            raise ValueError("must begin with postgresql:// or sqlite:///")
+        return url

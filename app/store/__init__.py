@@ -1,0 +1,1 @@
+"""The database: its tables, the transactions on them, and who may run which."""

@@ -1,0 +1,114 @@
+"""Transactions, locks and the clock, alike on SQLite and PostgreSQL."""
+
+import hashlib
+import secrets
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from itertools import islice
+from pathlib import Path
+from typing import Any, Self
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+from sqlalchemy.dialects import postgresql, sqlite
+
+from app.settings import Settings
+
+
+class Database:
+    def __init__(self, url: str | sa.URL) -> None:
+        address = sa.make_url(url)
+        if address.get_backend_name() == "sqlite":
+            Path(address.database or ".").parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            options = {"timeout": 60, "isolation_level": None}
+            self.engine = sa.create_engine(address, connect_args=options, hide_parameters=True)
+            sa.event.listen(self.engine, "connect", _prepare_sqlite)
+        else:
+            self.engine = sa.create_engine(
+                address.set(drivername="postgresql+psycopg"),
+                connect_args={} if "connect_timeout" in address.query else {"connect_timeout": 5},
+                # Whoever waited for a lock must see what its holder committed.
+                isolation_level="READ COMMITTED",
+                pool_pre_ping=True,
+                pool_size=10,
+                hide_parameters=True,
+            )
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        file = settings.data_dir.expanduser().resolve() / "gridclear.db"
+        return cls(settings.database_url or sa.URL.create("sqlite", database=str(file)))
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        with self.engine.begin() as tx:
+            if not is_postgres(tx):
+                tx.exec_driver_sql("BEGIN")
+            yield tx
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction that commits when the block ends, and rolls back if it raises."""
+        with self.engine.begin() as tx:
+            if not is_postgres(tx):
+                tx.exec_driver_sql("BEGIN IMMEDIATE")
+            yield tx
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _prepare_sqlite(connection: Any, _: object) -> None:
+    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def is_postgres(tx: Connection) -> bool:
+    return tx.dialect.name == "postgresql"
+
+
+def now(tx: Connection) -> datetime:
+    """The database's clock at this moment, not at the start of the transaction."""
+    if is_postgres(tx):
+        return tx.execute(sa.select(sa.func.clock_timestamp())).scalar_one().astimezone(UTC)
+    return datetime.now(UTC)
+
+
+def lock(tx: Connection, name: str, *, shared: bool = False) -> None:
+    """Hold a named lock until the transaction ends. SQLite needs none, as it has one writer at a time.
+
+    Advisory locks queue in order. Shared row locks do not, so a rush of submitters could hold the gate
+    open. Take them in this order: request, network, market, feed.
+    """
+    if is_postgres(tx):
+        number = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
+        take = sa.func.pg_advisory_xact_lock_shared if shared else sa.func.pg_advisory_xact_lock
+        tx.execute(sa.select(take(sa.literal(number, sa.BigInteger))))
+
+
+def upsert(tx: Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT that can take an ON CONFLICT clause."""
+    return postgresql.insert(table) if is_postgres(tx) else sqlite.insert(table)
+
+
+def bulk_load(tx: Connection, table: sa.Table, rows: Iterable[Sequence[Any]]) -> None:
+    """Insert rows that give every column of the table, in its order."""
+    names = table.columns.keys()
+    if is_postgres(tx):
+        quote = tx.dialect.identifier_preparer.quote
+        statement = f"COPY {quote(table.name)} ({', '.join(map(quote, names))}) FROM STDIN"
+        driver: Any = tx.connection.driver_connection
+        with driver.cursor() as cursor, cursor.copy(statement) as copy:
+            for row in rows:
+                copy.write_row(row)
+        return
+    remaining = iter(rows)
+    while batch := [dict(zip(names, row, strict=True)) for row in islice(remaining, 5_000)]:
+        tx.execute(table.insert(), batch)
+
+
+def new_id() -> str:
+    """A random id that sorts by the time it was made."""
+    return f"{time.time_ns() // 1000:014x}{secrets.token_hex(5)}"

@@ -1,0 +1,171 @@
+"""The job queue. The database is the truth; a message only wakes a worker.
+
+    queued → running → succeeded, failed or cancelled, or back to queued
+
+Each claim raises the job's token, and only the holder of the present token can write to the job.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, Literal
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from app.market.case import Case
+from app.market.fields import Model
+from app.market.options import ClearingOptions, Progress
+from app.market.result import Diagnosis, Result, Status
+from app.store.database import Database, is_postgres, new_id, now
+from app.store.results import pack, unpack, write_result, write_rows
+from app.store.tables import frozen_cases, jobs
+
+JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Standing = Literal["held", "cancelled", "lost"]
+
+
+@dataclass(frozen=True)
+class Lease:
+    job_id: str
+    token: int
+    attempt: int
+    """Counted from 1."""
+
+
+class Summary(Model):
+    """The head of a result."""
+
+    status: Status
+    cost: float | None
+    lower_bound: float | None
+    gap: float | None
+    diagnosis: Diagnosis | None
+    warnings: list[str]
+
+
+def enqueue(
+    tx: Connection,
+    case: Case,
+    options: ClearingOptions,
+    *,
+    key_id: str,
+    market: str | None = None,
+    market_revisions: int | None = None,
+) -> str:
+    """Add a job and return its id. Wake a worker only after the commit."""
+    job_id, moment = new_id(), now(tx)
+    row = {"id": job_id, "market": market, "market_revisions": market_revisions, "key_id": key_id}
+    row |= {"state": "queued", "attempts": 0, "token": 0, "case_hash": case.digest()}
+    tx.execute(jobs.insert().values(**row, options=options.model_dump(), created_at=moment, woken_at=moment))
+    tx.execute(frozen_cases.insert().values(job=job_id, document=pack(case)))
+    return job_id
+
+
+def claim(database: Database, job_id: str, *, lease_seconds: float) -> Lease | None:
+    """Take a queued job. None means there is nothing to do, as on a second delivery."""
+    with database.write() as tx:
+        _limit_stalls(tx)
+        moment = now(tx)
+        taken = (
+            jobs.update()
+            .where(jobs.c.id == job_id, jobs.c.state == "queued")
+            .values(state="running", token=jobs.c.token + 1, attempts=jobs.c.attempts + 1, progress=None)
+            .values(started_at=moment, lease_ends_at=moment + timedelta(seconds=lease_seconds))
+        )
+        row = tx.execute(taken.returning(jobs.c.token, jobs.c.attempts)).first()
+    return None if row is None else Lease(job_id, row.token, row.attempts)
+
+
+def job_input(database: Database, job_id: str) -> tuple[Case, ClearingOptions]:
+    with database.read() as tx:
+        query = sa.select(frozen_cases.c.document, jobs.c.options).join(jobs).where(jobs.c.id == job_id)
+        row = tx.execute(query).one()
+    return Case.model_validate_json(unpack(row.document)), ClearingOptions.model_validate(row.options)
+
+
+def renew(
+    database: Database, lease: Lease, *, lease_seconds: float, progress: Progress | None = None
+) -> Standing:
+    """Extend the lease. Unless the answer is `held`, stop work on the job."""
+    news = {} if progress is None else {"progress": progress.model_dump()}
+    with database.write() as tx:
+        if _update_held(tx, lease, lease_ends_at=now(tx) + timedelta(seconds=lease_seconds), **news):
+            return "held"
+        state = tx.scalar(sa.select(jobs.c.state).where(jobs.c.id == lease.job_id))
+    return "cancelled" if state == "cancelled" else "lost"
+
+
+def finish(database: Database, lease: Lease, case: Case, result: Result) -> bool:
+    """Store the result of `case` with its rows. If the lease is gone, store nothing and return False."""
+    document = pack(result)
+    summary = Summary.model_validate(result, from_attributes=True).model_dump()
+    with database.write() as tx:
+        job = tx.execute(sa.select(jobs.c.market, jobs.c.case_hash).where(jobs.c.id == lease.job_id)).one()
+        if result.case_hash != job.case_hash:
+            raise ValueError("the result is not of this job's case")
+        result_id = write_result(tx, document)
+        if job.market is not None:
+            write_rows(tx, result_id, case, result)
+        # The fence comes last, so that the job's row stays free for renewals and cancels during the load.
+        done = {"state": "succeeded", "result": result_id, "summary": summary, "error": None}
+        held = _update_held(tx, lease, **done, finished_at=now(tx))
+        if not held:
+            tx.rollback()
+    return held
+
+
+def fail(database: Database, lease: Lease, reason: str, *, max_attempts: int = 1) -> JobState | None:
+    """End this attempt. The job is queued again if it has had fewer than `max_attempts`.
+
+    Returns the new state, or None if the lease is gone.
+    """
+    state: JobState = "queued" if lease.attempt < max_attempts else "failed"
+    # A crash can print anything, and PostgreSQL's text takes no NUL.
+    reason = reason[:4000].replace("\0", "").encode(errors="replace").decode()
+    with database.write() as tx:
+        finished_at = now(tx) if state == "failed" else None
+        return state if _update_held(tx, lease, state=state, error=reason, finished_at=finished_at) else None
+
+
+def release(database: Database, lease: Lease) -> bool:
+    """Hand the job back at no cost of an attempt, as a worker does when it shuts down."""
+    with database.write() as tx:
+        return _update_held(tx, lease, state="queued", attempts=jobs.c.attempts - 1)
+
+
+def sweep(database: Database, *, max_attempts: int, resend_seconds: float) -> list[str]:
+    """Take back the jobs whose lease ran out, and return those that need a worker woken, oldest first.
+
+    A queued job is returned once in `resend_seconds`, however many processes sweep; 0 returns them all.
+    """
+    with database.write() as tx:
+        _limit_stalls(tx)
+        moment = now(tx)
+        expired = sa.and_(jobs.c.state == "running", jobs.c.lease_ends_at < moment)
+        silent = "the worker stopped answering"
+        spent = jobs.update().where(_unlocked(sa.and_(expired, jobs.c.attempts >= max_attempts)))
+        tx.execute(spent.values(state="failed", error=silent, finished_at=moment))
+        again = jobs.update().where(_unlocked(sa.and_(expired, jobs.c.attempts < max_attempts)))
+        due = set(
+            tx.scalars(again.values(state="queued", error=silent, woken_at=moment).returning(jobs.c.id))
+        )
+        since = moment - timedelta(seconds=resend_seconds)
+        waiting = jobs.update().where(_unlocked(sa.and_(jobs.c.state == "queued", jobs.c.woken_at <= since)))
+        due.update(tx.scalars(waiting.values(woken_at=moment).returning(jobs.c.id)))
+    return sorted(due)
+
+
+def _unlocked(condition: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
+    return jobs.c.id.in_(sa.select(jobs.c.id).where(condition).with_for_update(skip_locked=True))
+
+
+def _update_held(tx: Connection, lease: Lease, **values: Any) -> bool:
+    _limit_stalls(tx)
+    held = jobs.c.id == lease.job_id, jobs.c.token == lease.token, jobs.c.state == "running"
+    return tx.execute(jobs.update().where(*held).values(**values)).rowcount == 1
+
+
+def _limit_stalls(tx: Connection) -> None:
+    """A process that freezes just before its commit must not keep the job's row locked."""
+    if is_postgres(tx):
+        tx.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '10s'")

@@ -1,0 +1,79 @@
+"""Bearer keys: random, stored hashed, shown once, revocable."""
+
+import hashlib
+import secrets
+from datetime import datetime
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from app.market.errors import Fault, InputError
+from app.market.fields import Model, Name, ParticipantId
+from app.store.access import Caller, Role
+from app.store.database import new_id, now
+from app.store.errors import NotFound, Unauthenticated
+from app.store.paging import Page, Window, read_page
+from app.store.tables import keys, participants
+
+
+class NewKey(Model):
+    role: Role
+    participant: ParticipantId | None = None
+    """Whom a participant's key acts for."""
+    label: Name | None = None
+
+
+class Key(NewKey):
+    id: str
+    created_at: datetime
+    revoked_at: datetime | None = None
+
+
+class IssuedKey(Key):
+    secret: str | None = None
+    """Shown once: it is null in the answer to a repeated request."""
+
+
+_SHOWN = [keys.c[name] for name in Key.model_fields]
+
+
+def issue_key(tx: Connection, caller: Caller, new: NewKey) -> IssuedKey:
+    caller.require("operator")
+    if (new.role == "participant") != (new.participant is not None):
+        cause = "must be given for the role participant, and for no other"
+        raise InputError([Fault(("participant",), cause, new.participant)])
+    if new.participant and not tx.scalar(sa.select(sa.exists().where(participants.c.id == new.participant))):
+        raise InputError([Fault(("participant",), "is not registered; register it first", new.participant)])
+    secret = f"gc_{secrets.token_urlsafe(32)}"
+    row = new.model_dump() | {"id": new_id(), "created_at": now(tx)}
+    tx.execute(keys.insert().values(**row, secret_hash=_hash(secret)))
+    return IssuedKey(**row, secret=secret)
+
+
+def revoke_key(tx: Connection, caller: Caller, key_id: str) -> Key:
+    caller.require("operator")
+    tx.execute(
+        keys.update().where(keys.c.id == key_id, keys.c.revoked_at.is_(None)).values(revoked_at=now(tx))
+    )
+    row = tx.execute(sa.select(*_SHOWN).where(keys.c.id == key_id)).mappings().first()
+    if row is None:
+        raise NotFound("There is no key with this id; give the key's id, not its secret.")
+    return Key.model_validate(row)
+
+
+def list_keys(tx: Connection, caller: Caller, window: Window) -> Page[Key]:
+    caller.require("operator")
+    return read_page(tx, sa.select(*_SHOWN), [keys.c.id], window, Key.model_validate)
+
+
+def authenticate(tx: Connection, secret: str) -> Caller:
+    live = sa.select(keys).where(keys.c.secret_hash == _hash(secret), keys.c.revoked_at.is_(None))
+    row = tx.execute(live).first()
+    if row is None:
+        raise Unauthenticated("The key is unknown or revoked; ask the operator for a new one.")
+    return Caller(row.id, row.role, row.participant)
+
+
+def _hash(secret: str) -> str:
+    # 256 random bits cannot be guessed, so a slow password hash would add nothing.
+    return hashlib.sha256(secret.encode()).hexdigest()
