@@ -1,6 +1,7 @@
 """The service's settings, read from `GRIDCLEAR_*` variables."""
 
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -16,6 +17,8 @@ class Settings(BaseSettings):
     """PostgreSQL or SQLite; by default a SQLite file in `data_dir`."""
     broker_url: str | None = Field(default=None, repr=False)
     """Redis, which wakes the workers; without it the service runs its own jobs."""
+    broker_key_prefix: str = "gridclear:"
+    """Begins every Redis key, so that deployments can share a server."""
     data_dir: Path = Path("gridclear-data")
     lease_seconds: float = Field(default=30, gt=0, le=86_400)
     """How long a silent worker keeps its job."""
@@ -29,4 +32,16 @@ class Settings(BaseSettings):
         schemes = ("postgresql://", "postgres://", "postgresql+psycopg://", "sqlite:///")
         if url is not None and not url.startswith(schemes):
             raise ValueError("must begin with postgresql:// or sqlite:///")
+        return url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _redis(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("redis://", "rediss://")):
+            raise ValueError("must begin with redis:// or rediss://")
+        # Reading the port checks it, and the error must not echo what may be part of a password.
+        try:
+            _ = urlsplit(url or "").port
+        except ValueError:
+            raise ValueError("has a bad host or port; percent-encode any symbols in its password") from None
         return url

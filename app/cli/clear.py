@@ -1,0 +1,123 @@
+"""`gridclear clear`: a case file in, a result file out, with no service."""
+
+import signal
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from app.cli.output_file import check_writable, write_whole
+from app.cli.terminal import Exit, err, fail, out, to_the_cent
+
+if TYPE_CHECKING:
+    from app.market.case import Case
+    from app.market.options import ClearingOptions, Progress
+    from app.market.result import Result
+
+_FLAGS = {
+    "gap": "--gap",
+    "bus_budget": "--bus-budget",
+    "system_budget": "--system-budget",
+    "time_limit_seconds": "--time-limit",
+    "threads": "--threads",
+}
+
+
+def clear(
+    case_file: Annotated[Path, typer.Argument(metavar="CASE.json", help="The market to clear.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="RESULT.json", help="The file to write.")],
+    gap: Annotated[
+        float | None,
+        typer.Option(help="Stop within this share of the optimum. By default the case's, or 0.001."),
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds after which to take the best schedule proven robust.")
+    ] = None,
+    bus_budget: Annotated[
+        float | None, typer.Option(help="The share of each bus's declared bound to withstand.")
+    ] = None,
+    system_budget: Annotated[
+        float | None, typer.Option(help="How many buses may be at their bounds at once.")
+    ] = None,
+    method: Annotated[
+        Literal["default", "textbook"], typer.Option(help="The textbook method is slow, and kept as a check.")
+    ] = "default",
+    threads: Annotated[int | None, typer.Option(help="Threads for the clearing; 2 by default.")] = None,
+) -> None:
+    """Clear, price and settle a case file.
+
+    Exits 0 when cleared, 2 on bad input, 3 when infeasible, and 4 when there is no result.
+    """
+    from app.formats.json_files import read_case
+    from app.market.errors import ClearingError, InputError, parse
+    from app.market.options import ClearingOptions
+
+    try:
+        case = read_case(case_file)
+    except InputError as error:
+        fail(Exit.BAD_INPUT, f"{case_file} was refused:\n{error}")
+    try:
+        case = case.with_rules(**_given(gap=gap, bus_budget=bus_budget, system_budget=system_budget))
+        options = parse(
+            ClearingOptions, _given(method=method, time_limit_seconds=time_limit, threads=threads)
+        )
+    except InputError as error:
+        faults = (replace(fault, location=(_FLAGS.get(fault.field, fault.field),)) for fault in error.faults)
+        fail(Exit.BAD_INPUT, str(InputError(faults)))
+    check_writable(output, case_file)
+
+    try:
+        result = _solve(case, options)
+    except InputError as error:
+        fail(Exit.BAD_INPUT, f"{case_file} was refused:\n{error}")
+    except ClearingError as error:
+        fail(Exit.NO_RESULT, f"no result was written: {error}")
+
+    write_whole(output, result.model_dump_json().encode() + b"\n")
+    for warning in result.warnings:
+        err.print(f"warning: {warning}", style="yellow")
+    out.print(_summary(result))
+    out.print(f"Wrote {output}")
+    if result.status == "infeasible":
+        raise typer.Exit(int(Exit.INFEASIBLE))
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _solve(case: "Case", options: "ClearingOptions") -> "Result":
+    from app.pipeline import clear_market
+
+    # Python would see Ctrl-C only once the solver returns, which may be hours away.
+    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        return clear_market(case, options, _show_progress if err.is_terminal else None)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _show_progress(progress: "Progress") -> None:
+    line = f"{progress.seconds:7.1f} s  round {progress.round:<3} {progress.phase:<13}"
+    for label, bound in (("bound", progress.lower_bound), ("best", progress.upper_bound)):
+        if bound is not None:
+            line += f" {label} ${to_the_cent(bound)} "
+    err.print(line.rstrip(), style="dim")
+
+
+def _summary(result: "Result") -> str:
+    lines = [f"{result.name}: {result.status}, in {result.seconds['total']:.1f} s"]
+    if result.diagnosis:
+        lines.append(f"  {result.diagnosis.summary}")
+    if result.cost is not None:
+        proven = "" if result.gap is None else f", proven within {result.gap:z.3%} of the optimum"
+        lines.append(f"  Cost      ${to_the_cent(result.cost)}{proven}")
+    for label, field, unit in (
+        ("LMP", "lmp", "$/MWh"),
+        ("UMP up", "ump_up", "$/MW an hour"),
+        ("UMP down", "ump_down", "$/MW an hour"),
+    ):
+        if prices := [price for bus in result.buses.values() for price in getattr(bus, field)]:
+            lines.append(f"  {label:<9} {to_the_cent(min(prices))} to {to_the_cent(max(prices))} {unit}")
+    return "\n".join(lines)

@@ -1,0 +1,59 @@
+"""`gridclear demo`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from app.cli.serve import DEFAULT_PORT, LOOPBACK, Host
+from app.cli.terminal import Exit, fail, out
+
+if TYPE_CHECKING:
+    import socket
+
+
+def demo(
+    host: Host = LOOPBACK,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help=f"By default {DEFAULT_PORT}, or any free port.")
+    ] = None,
+    then_exit: Annotated[bool, typer.Option("--exit", help="Stop once the results are shown.")] = False,
+) -> None:
+    """Run a six-bus market from bids to statements, on throw-away data."""
+    import logging
+    from tempfile import TemporaryDirectory
+
+    from app.cli.api_calls import Api, ApiError
+    from app.cli.demo_market import run_market, show_access
+    from app.cli.environment import read_settings, ready_database
+    from app.cli.keys import issue_operator_key
+    from app.cli.service import running_service
+    from app.processes import start_logging
+
+    start_logging(logging.WARNING)
+    listener = _listener(host, port, then_exit)
+    with TemporaryDirectory(prefix="gridclear-demo-") as folder:
+        # Whatever the environment says, the demo never touches a real deployment's servers.
+        settings = read_settings(database_url=None, broker_url=None, data_dir=folder)
+        with ready_database(settings) as database:
+            operator_key = str(issue_operator_key(database, "demo").secret)
+        with running_service(settings, listener) as service:
+            try:
+                with Api(service.url, operator_key) as operator:
+                    market, keys = run_market(operator)
+            except ApiError as error:
+                fail(Exit.UNAVAILABLE, str(error))
+            if not then_exit:
+                show_access(service.url, market, {"operator": operator_key} | keys)
+                out.print("\nCtrl-C stops the service and deletes its data.")
+                service.serve_until_interrupted()
+
+
+def _listener(host: str, port: int | None, then_exit: bool) -> "socket.socket":
+    from contextlib import suppress
+
+    from app.cli.service import listen, listen_or_fail
+
+    if port is None and not then_exit:
+        with suppress(OSError, TypeError):
+            return listen(host, DEFAULT_PORT)
+    return listen_or_fail(host, port or 0)

@@ -1,0 +1,55 @@
+"""The solver's process: `python -P -m worker.solver`.
+
+It reads two lines of JSON, the options and the case, and writes lines of `KIND JSON`: any number of
+`progress`, then one `result` or `refusal`. It dies when its standard input closes, which the
+system does for a parent that is killed.
+"""
+
+import json
+import os
+import sys
+import threading
+from typing import BinaryIO
+
+
+def _die_with_parent() -> None:
+    # Not sys.stdin: a thread that holds its lock would abort the interpreter's normal exit.
+    while os.read(0, 1024):
+        pass
+    os._exit(1)
+
+
+def _solve(options: bytes, case: bytes, channel: BinaryIO) -> None:
+    from app.pipeline import clear_market
+
+    from app.market.case import Case
+    from app.market.errors import ClearingError, InputError, parse
+    from app.market.options import ClearingOptions
+
+    def send(kind: str, content: str) -> None:
+        channel.write(f"{kind} {content}\n".encode())
+        channel.flush()
+
+    try:
+        result = clear_market(
+            parse(Case, json.loads(case)),
+            parse(ClearingOptions, json.loads(options)),
+            lambda progress: send("progress", progress.model_dump_json()),
+        )
+    except (InputError, ClearingError) as error:
+        send("refusal", json.dumps(str(error)))
+    else:
+        send("result", result.model_dump_json())
+
+
+def main() -> None:
+    # Whatever a library prints, from Python or from C, goes to the log and cannot garble a message.
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    options, case = sys.stdin.buffer.readline(), sys.stdin.buffer.readline()
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    _solve(options, case, channel)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""The runner's end of `worker.solver`."""
+
+import json
+import queue
+import signal
+import subprocess
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self
+
+from app.market.case import Case
+from app.market.options import ClearingOptions, Progress
+from app.market.result import Result
+from app.processes import python_module
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The clearing ended with no result, and another attempt would end the same way."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Crash:
+    """The process died without an answer. Another attempt may fare better."""
+
+    reason: str
+
+
+Ending = Result | Refusal | Crash
+
+
+class SolverProcess:
+    """One clearing in a process of its own, which is killed on leaving the `with` block."""
+
+    def __init__(self, case: Case, options: ClearingOptions) -> None:
+        self._messages: queue.SimpleQueue[Progress | Ending] = queue.SimpleQueue()
+        # In its own session, so that Ctrl-C on the worker's terminal is not taken for a crash.
+        self._process = subprocess.Popen(
+            python_module("worker.solver"),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+        # The pipes block, and the caller must stay free to renew its lease.
+        self._talker = threading.Thread(target=self._talk, args=(case, options), daemon=True)
+        self._talker.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        self._talker.join()
+        with suppress(BrokenPipeError):
+            self._process.__exit__(None, None, None)
+        self._process.wait()
+
+    def next_message(self, timeout_seconds: float) -> Progress | Ending | None:
+        """The solver's next word, or None if it says nothing in that time."""
+        try:
+            return self._messages.get(timeout=timeout_seconds)
+        except queue.Empty:
+            return None
+
+    def _talk(self, case: Case, options: ClearingOptions) -> None:
+        try:
+            self._messages.put(self._ending(case, options))
+        except Exception as error:
+            # Without an ending, the runner would renew its lease for ever.
+            self._messages.put(Crash(f"the solver's answer could not be read: {error}"))
+
+    def _ending(self, case: Case, options: ClearingOptions) -> Ending:
+        assert self._process.stdin and self._process.stdout
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(f"{options.model_dump_json()}\n{case.model_dump_json()}\n".encode())
+            self._process.stdin.flush()
+        for line in self._process.stdout:
+            if not line.endswith(b"\n"):
+                break
+            kind, _, content = line.partition(b" ")
+            if kind == b"result":
+                return Result.model_validate_json(content)
+            if kind == b"refusal":
+                return Refusal(json.loads(content))
+            self._messages.put(Progress.model_validate_json(content))
+        code = self._process.wait()
+        if code < 0:
+            return Crash(f"the solver was stopped by signal {-code} ({signal.strsignal(-code)})")
+        return Crash(f"the solver crashed with exit code {code}; the worker's log has the cause")
