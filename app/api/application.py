@@ -1,16 +1,55 @@
 """The FastAPI application."""
 
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
 
+from app.api import problems
+from app.api.routes import clearings, keys, markets, networks, participants, published, resources, submissions
 from app.settings import Settings
 from app.store.database import Database
 
 
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """FastAPI gives every answer the route's own media type, but errors have another."""
+        document = super().openapi()
+        for path in document["paths"].values():
+            for operation in path.values():
+                for status, answer in operation["responses"].items():
+                    if status[0] in "45" and "application/json" in answer["content"]:
+                        answer["content"] = {problems.MEDIA_TYPE: answer["content"]["application/json"]}
+        return document
+
+
 def create_app(settings: Settings, wake: Callable[[str], None] | None = None) -> FastAPI:
-    """The API on a migrated database. `wake(job_id)` is called once a new job is committed."""
-    app = FastAPI(title="gridclear")
-    app.state.database = Database.from_settings(settings)
+    """The API on a migrated database. `wake(job_id)` is called once a new job is committed, and may fail."""
+    database = Database.from_settings(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        database.close()
+
+    app = _Api(
+        title="gridclear",
+        version=version("gridclear"),
+        summary="Clears a day-ahead electricity market under uncertainty, and settles it to the cent.",
+        lifespan=lifespan,
+        redoc_url=None,
+    )
+    app.state.database = database
     app.state.wake = wake
+    problems.answer_errors_as_problems(app)
+    for routes in (participants, keys, networks, resources, markets, submissions, clearings, published):
+        app.include_router(routes.router)
+
+    @app.get("/", include_in_schema=False)
+    async def home() -> RedirectResponse:
+        return RedirectResponse("docs")
+
     return app

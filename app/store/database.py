@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import islice
@@ -91,6 +91,16 @@ def lock(tx: Connection, name: str, *, shared: bool = False) -> None:
 def upsert(tx: Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
     """An INSERT that can take an ON CONFLICT clause."""
     return postgresql.insert(table) if is_postgres(tx) else sqlite.insert(table)
+
+
+def among(column: sa.Column[str], values: Collection[str]) -> sa.ColumnElement[bool]:
+    """Narrows a look-up to these values, unless they are too many to bind. It may let other rows through."""
+    return column.in_(values) if len(values) <= 1_000 else sa.true()
+
+
+def equal_to(table: sa.Table, **filters: object) -> list[sa.ColumnElement[bool]]:
+    """A condition for each filter that is given."""
+    return [table.c[name] == value for name, value in filters.items() if value is not None]
 
 
 def bulk_load(tx: Connection, table: sa.Table, rows: Iterable[Sequence[Any]]) -> None:

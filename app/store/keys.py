@@ -13,7 +13,8 @@ from app.store.access import Caller, Role
 from app.store.database import new_id, now
 from app.store.errors import NotFound, Unauthenticated
 from app.store.paging import Page, Window, read_page
-from app.store.tables import keys, participants
+from app.store.participants import NOT_REGISTERED, unregistered
+from app.store.tables import keys
 
 
 class NewKey(Model):
@@ -42,8 +43,8 @@ def issue_key(tx: Connection, caller: Caller, new: NewKey) -> IssuedKey:
     if (new.role == "participant") != (new.participant is not None):
         cause = "must be given for the role participant, and for no other"
         raise InputError([Fault(("participant",), cause, new.participant)])
-    if new.participant and not tx.scalar(sa.select(sa.exists().where(participants.c.id == new.participant))):
-        raise InputError([Fault(("participant",), "is not registered; register it first", new.participant)])
+    if new.participant and unregistered(tx, {new.participant}):
+        raise InputError([Fault(("participant",), NOT_REGISTERED, new.participant)])
     secret = f"gc_{secrets.token_urlsafe(32)}"
     row = new.model_dump() | {"id": new_id(), "created_at": now(tx)}
     tx.execute(keys.insert().values(**row, secret_hash=_hash(secret)))

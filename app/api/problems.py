@@ -1,0 +1,78 @@
+"""Every error as an RFC 9457 problem document."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from sqlalchemy import exc
+from starlette.exceptions import HTTPException
+
+from app.market.errors import Fault, InputError, faults_of
+from app.market.fields import Model
+from app.store import errors
+
+MEDIA_TYPE = "application/problem+json"
+MAX_FAULTS = 200
+
+_STATUSES = {
+    errors.Unauthenticated: 401,
+    errors.Forbidden: 403,
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.StaleRevision: 412,
+}
+_UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+_log = logging.getLogger(__name__)
+
+
+class FieldError(Model):
+    field: str
+    """A path in the body, such as `segments[1].price`, or the name of a parameter; empty for the whole body."""
+    message: str
+    value: str | int | float | bool | None
+
+
+class Problem(Model):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[FieldError] = []
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    for kind in (InputError, RequestValidationError, errors.Refusal, HTTPException, *_UNAVAILABLE, Exception):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, InputError):
+        return _bad_input(error.faults)
+    if isinstance(error, RequestValidationError):
+        # A location begins with "body", "query", "path" or "header".
+        return _bad_input(faults_of({**one, "loc": one["loc"][1:]} for one in error.errors()))
+    if isinstance(error, errors.Refusal):
+        status = _STATUSES[type(error)]
+        return _problem(status, str(error), headers={"WWW-Authenticate": "Bearer"} if status == 401 else None)
+    if isinstance(error, HTTPException):
+        return _problem(error.status_code, error.detail, headers=error.headers)
+    if isinstance(error, _UNAVAILABLE):
+        _log.warning("The database is unavailable: %s", error)
+        return _problem(503, "The database is unavailable; try again.", headers={"Retry-After": "2"})
+    return _problem(500, "The service failed; its log has the cause.")
+
+
+def _bad_input(faults: Sequence[Fault]) -> Response:
+    more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
+    return _problem(422, f"{faults[0]}{more}", faults[:MAX_FAULTS])
+
+
+def _problem(
+    status: int, detail: str, faults: Sequence[Fault] = (), headers: Mapping[str, str] | None = None
+) -> Response:
+    named = [FieldError(field=fault.field, message=fault.message, value=fault.value) for fault in faults]
+    problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, errors=named)
+    return Response(json.dumps(problem.model_dump()), status, headers, MEDIA_TYPE)

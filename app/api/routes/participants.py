@@ -1,0 +1,24 @@
+from typing import Annotated
+
+from app.api import examples
+from app.api.calls import Member, OperatorPost, Paged
+from app.api.routing import new_router
+from app.store import participants
+from app.store.paging import Page
+from app.store.participants import NewParticipant, Participant
+
+router = new_router("participants")
+
+
+@router.post("/participants", status_code=201)
+def register_participant(
+    call: OperatorPost,
+    new: Annotated[NewParticipant, examples.body(firm={"id": "acme", "name": "Acme Power"})],
+) -> Participant:
+    return call.write(Participant, lambda tx, who: participants.register_participant(tx, who, new))
+
+
+@router.get("/participants")
+def list_participants(call: Member, window: Paged) -> Page[Participant]:
+    """A participant sees itself alone."""
+    return call.read(lambda tx, who: participants.list_participants(tx, who, window))

@@ -1,0 +1,131 @@
+import re
+from typing import Annotated, Any
+
+from fastapi import Depends, Header, Path, Query, Response
+
+from app.api import examples
+from app.api.calls import MarketPath, Member, MemberPost, Paged
+from app.api.routing import new_router
+from app.market.errors import Fault, InputError
+from app.market.fields import Id
+from app.market.offers import Offer
+from app.market.positions import Bid, Ftr, Uncertainty
+from app.store import revisions, submissions
+from app.store.paging import Page
+from app.store.revisions import Collection, Receipt, Revision
+from app.store.submissions import Batch, Expected, Receipts
+
+router = new_router("submissions")
+
+
+class OfferRevision(Revision[Offer]):
+    pass
+
+
+class BidRevision(Revision[Bid]):
+    pass
+
+
+class UncertaintyRevision(Revision[Uncertainty]):
+    pass
+
+
+class FtrRevision(Revision[Ftr]):
+    pass
+
+
+class AnyRevision(Revision[dict[str, Any]]):
+    pass
+
+
+async def _expected(
+    header: Annotated[
+        str | None, Header(alias="If-Match", description='The `ETag` that was read, such as `"2"`, or `*`.')
+    ] = None,
+) -> Expected | None:
+    if header is None:
+        return None
+    if header.strip() == "*":
+        return Expected()
+    tags = (re.fullmatch(r'("?)([0-9]{1,9})\1', tag.strip()) for tag in header.split(","))
+    return Expected({int(tag[2]) for tag in tags if tag})
+
+
+IfMatch = Annotated[Expected | None, Depends(_expected)]
+
+
+def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> None:
+    """The four collections have the same routes. Ids may hold slashes, so nothing follows one in a path."""
+    many = f"/markets/{{market_id}}/{collection}"
+    one = f"{many}/{{item_id:path}}"
+    example = examples.ITEMS[collection]
+    in_path = Path(examples=[example["id"]])
+
+    @router.put(one, name=f"submit_{noun}", responses={201: {"model": Receipt, "description": "Revision 1"}})
+    def submit(
+        call: Member,
+        market_id: MarketPath,
+        item_id: Annotated[Id, in_path],
+        item: Annotated[payload, examples.body(**{noun: example})],
+        expected: IfMatch,
+        response: Response,
+    ) -> Receipt:
+        """Submit or replace it, until the gate closes. Rights are the operator's to register."""
+        if item.id != item_id:
+            raise InputError([Fault(("id",), f"must be {item_id!r}, as in the path", item.id)])
+        receipt = call.write(
+            Receipt, lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected)
+        )
+        response.status_code = 201 if receipt.revision == 1 else 200
+        response.headers["ETag"] = f'"{receipt.revision}"'
+        return receipt
+
+    @router.get(one, name=f"get_{noun}", response_model=shown)
+    def get(call: Member, market_id: MarketPath, item_id: Annotated[Id, in_path], response: Response) -> Any:
+        found = call.read(lambda tx, who: revisions.get_submission(tx, who, market_id, collection, item_id))
+        response.headers["ETag"] = f'"{found.revision}"'
+        return found.model_dump()
+
+    @router.delete(one, name=f"withdraw_{noun}")
+    def withdraw(
+        call: Member, market_id: MarketPath, item_id: Annotated[Id, in_path], expected: IfMatch
+    ) -> Receipt:
+        """The withdrawal is kept as a revision."""
+        return call.write(
+            Receipt, lambda tx, who: submissions.withdraw(tx, who, market_id, collection, item_id, expected)
+        )
+
+    @router.get(many, name=f"list_{collection}", response_model=Page[shown])
+    def list_standing(call: Member, market_id: MarketPath, window: Paged) -> Any:
+        """A participant sees its own alone."""
+        page = call.read(lambda tx, who: revisions.list_submissions(tx, who, market_id, collection, window))
+        return page.model_dump()
+
+
+_add_routes("offers", "offer", Offer, OfferRevision)
+_add_routes("bids", "bid", Bid, BidRevision)
+_add_routes("uncertainties", "uncertainty", Uncertainty, UncertaintyRevision)
+_add_routes("ftrs", "ftr", Ftr, FtrRevision)
+
+
+@router.post("/markets/{market_id}/submissions")
+def submit_many(
+    call: MemberPost, market_id: MarketPath, batch: Annotated[Batch, examples.body(portfolio=examples.BATCH)]
+) -> Receipts:
+    """All or nothing. Submissions that the batch does not name stay as they are."""
+    return call.write(Receipts, lambda tx, who: submissions.submit_batch(tx, who, market_id, batch))
+
+
+@router.get("/markets/{market_id}/revisions", response_model=Page[AnyRevision])
+def list_revisions(
+    call: Member,
+    market_id: MarketPath,
+    window: Paged,
+    collection: Collection | None = None,
+    item_id: Annotated[Id | None, Query(alias="id")] = None,
+) -> Any:
+    """Everything that was submitted or withdrawn. A participant sees its own alone."""
+    page = call.read(
+        lambda tx, who: revisions.list_revisions(tx, who, market_id, window, collection, item_id)
+    )
+    return page.model_dump()

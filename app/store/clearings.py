@@ -1,0 +1,124 @@
+"""A market's clearings, as the operator sees them."""
+
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from app.market.case import Case, Rules
+from app.market.errors import parse
+from app.market.fields import Model
+from app.market.options import ClearingOptions, Progress
+from app.store.access import Caller
+from app.store.database import now
+from app.store.errors import Conflict, NotFound
+from app.store.jobs import JobState, Summary, enqueue
+from app.store.markets import close_market, get_market
+from app.store.networks import load_network
+from app.store.paging import Page, Window, read_page
+from app.store.results import unpack
+from app.store.revisions import snapshot
+from app.store.tables import frozen_cases, jobs, results
+
+
+class NewClearing(Model):
+    options: ClearingOptions = ClearingOptions()
+    rules: Rules = Rules()
+    """The fields that are given replace the market's, for this clearing alone."""
+
+
+class Clearing(Model):
+    id: str
+    market: str
+    state: JobState
+    """`succeeded` means that there is a result; `summary.status` says if it is infeasible."""
+    case_hash: str
+    options: ClearingOptions
+    attempts: int
+    progress: Progress | None
+    summary: Summary | None
+    error: str | None
+    """Why the last attempt failed."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+def start_clearing(tx: Connection, caller: Caller, market_id: str, new: NewClearing) -> Clearing:
+    """Freeze the case as it stands, and queue it."""
+    caller.require("operator")
+    market = get_market(tx, market_id)
+    if market.state == "closed":
+        # The gate may have closed by the clock a moment ago, with submissions still on their way in.
+        close_market(tx, caller, market_id)
+    standing = snapshot(tx, market_id)
+    if not standing.items["offers"] and not standing.items["bids"]:
+        raise Conflict(f"The market {market_id!r} has no offers or bids to clear.")
+    day = market.model_dump(include={"name", "periods", "period_minutes", "start", "time_zone"})
+    rules = market.rules.model_dump() | new.rules.model_dump(exclude_unset=True)
+    case = parse(Case, day | standing.items | {"rules": rules, "network": load_network(tx, market.network)})
+    job_id = enqueue(
+        tx,
+        case.in_order(),
+        new.options,
+        key_id=caller.key_id,
+        market=market_id,
+        market_revisions=standing.revisions,
+    )
+    return get_clearing(tx, caller, job_id)
+
+
+def get_clearing(tx: Connection, caller: Caller, clearing_id: str) -> Clearing:
+    return _clearing(clearing_row(tx, caller, clearing_id))
+
+
+def list_clearings(tx: Connection, caller: Caller, market_id: str, window: Window) -> Page[Clearing]:
+    caller.require("operator")
+    get_market(tx, market_id)
+    return read_page(tx, sa.select(jobs).where(jobs.c.market == market_id), [jobs.c.id], window, _clearing)
+
+
+def cancel_clearing(tx: Connection, caller: Caller, clearing_id: str) -> Clearing:
+    """The worker learns of it when it next renews its lease, and can store nothing meanwhile."""
+    clearing_row(tx, caller, clearing_id)
+    unfinished = jobs.update().where(jobs.c.id == clearing_id, jobs.c.state.in_(["queued", "running"]))
+    tx.execute(unfinished.values(state="cancelled", finished_at=now(tx)))
+    clearing = get_clearing(tx, caller, clearing_id)
+    if clearing.state != "cancelled":
+        raise Conflict(f"The clearing has {clearing.state} already, so it cannot be cancelled.")
+    return clearing
+
+
+def case_json(tx: Connection, caller: Caller, clearing_id: str) -> bytes:
+    clearing_row(tx, caller, clearing_id)
+    query = sa.select(frozen_cases.c.document).where(frozen_cases.c.job == clearing_id)
+    return unpack(tx.execute(query).scalar_one())
+
+
+def result_json(tx: Connection, caller: Caller, clearing_id: str) -> bytes:
+    query = sa.select(results.c.document).where(
+        results.c.id == result_of(clearing_row(tx, caller, clearing_id))
+    )
+    return unpack(tx.execute(query).scalar_one())
+
+
+def clearing_row(tx: Connection, caller: Caller, clearing_id: str) -> sa.RowMapping:
+    """A case, a result and a diagnosis all show offers, so clearings are for the operator alone."""
+    caller.require("operator")
+    query = sa.select(jobs).where(jobs.c.id == clearing_id, jobs.c.market.is_not(None))
+    row = tx.execute(query).mappings().first()
+    if row is None:
+        raise NotFound(f"There is no clearing {clearing_id!r}.")
+    return row
+
+
+def result_of(row: sa.RowMapping) -> int:
+    if row["result"] is None:
+        raise Conflict(f"The clearing has no result: its state is {row['state']}.")
+    return row["result"]
+
+
+def _clearing(row: sa.RowMapping) -> Clearing:
+    fields: dict[str, Any] = {name: row[name] for name in Clearing.model_fields}
+    return Clearing(**fields)

@@ -1,0 +1,44 @@
+"""A whole case made into a market."""
+
+import hashlib
+import json
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import Connection
+
+from app.market.case import Case
+from app.store.access import Caller
+from app.store.markets import Market, add_market
+from app.store.networks import add_network
+from app.store.participants import add_missing
+from app.store.resources import Resource, add_resources
+from app.store.submissions import items_of, kind_of, record
+
+
+def import_case(tx: Connection, caller: Caller, case: Case, market_id: str | None = None) -> Market:
+    """Open a market that holds the case, and register its participants, network and resources."""
+    caller.require("operator")
+    case = case.in_order()
+    given = items_of(case)
+    add_missing(tx, (item.participant for items in given.values() for item in items))
+    owned = [_registration(name, item) for name, items in given.items() if name != "ftrs" for item in items]
+    # Named by its content, so that cases which use the same ids for different things never collide.
+    content = json.dumps([case.network.model_dump(exclude_defaults=True), owned])
+    network_id = f"imported-{hashlib.sha256(content.encode()).hexdigest()[:24]}"
+    if add_network(tx, network_id, case.network):
+        add_resources(tx, [Resource(network=network_id, **fields) for fields in owned])
+    day = case.start.astimezone(ZoneInfo(case.time_zone)).date() if case.start else None
+    row = case.model_dump(include={"name", "periods", "period_minutes", "start", "time_zone", "rules"})
+    market = add_market(tx, row | {"id": market_id, "network": network_id, "delivery_date": day})
+    record(tx, caller, market, given)
+    return market
+
+
+def _registration(collection: Any, item: Any) -> dict[str, Any]:
+    return {
+        "id": item.id,
+        "kind": kind_of(collection, item),
+        "participant": item.participant,
+        "bus": item.bus,
+    }

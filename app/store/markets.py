@@ -1,0 +1,147 @@
+"""Markets and their gates.
+
+Submitters share a market's lock and read the database's clock while they hold it. Closing takes the lock
+alone. So a submission is either committed before the gate is seen closed, or refused.
+"""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+import sqlalchemy as sa
+from pydantic import Field
+from sqlalchemy import Connection
+
+from app.market.case import Moment, PeriodMinutes, Rules, TimeZone
+from app.market.errors import Fault, InputError
+from app.market.fields import Id, Model, Name
+from app.market.item import length_faults
+from app.store.access import Caller
+from app.store.database import equal_to, lock, new_id, now, upsert
+from app.store.errors import Conflict, NotFound
+from app.store.networks import hold_network, load_network
+from app.store.paging import Page, Window, read_page
+from app.store.tables import markets, publications
+
+MarketId = Annotated[str, Field(max_length=100, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")]
+
+
+class NewMarket(Model):
+    id: MarketId | None = None
+    """Letters, digits, `.`, `_` and `-`; made up if not given."""
+    name: Name | None = None
+    """The delivery date by default."""
+    network: Id
+    delivery_date: Annotated[date, Field(ge=date(1970, 1, 1), le=date(2998, 12, 31))]
+    time_zone: TimeZone
+    period_minutes: PeriodMinutes = 60
+    rules: Rules = Rules()
+    gate_closes_at: Moment | None = None
+    """Without it, the gate stays open until the operator closes it."""
+
+
+class Market(Model):
+    id: str
+    name: str
+    state: Literal["open", "closed", "published"]
+    network: str
+    delivery_date: date | None
+    time_zone: str
+    period_minutes: PeriodMinutes
+    periods: int
+    start: datetime | None
+    """When period 1 begins, in UTC; null for an imported case that has no `start`."""
+    rules: Rules
+    gate_closes_at: datetime | None
+    closed_at: datetime | None
+    published_version: int | None
+    created_at: datetime
+
+
+_MARKETS = sa.select(
+    markets,
+    sa.select(sa.func.max(publications.c.version))
+    .where(publications.c.market == markets.c.id)
+    .scalar_subquery()
+    .label("published_version"),
+)
+
+
+def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
+    caller.require("operator")
+    start, periods = _day(new)
+    hold_network(tx, new.network)
+    faults = [
+        Fault(("network",), f"does not fit this day: its {fault}", new.network)
+        for fault in length_faults(load_network(tx, new.network), periods)
+    ]
+    if new.gate_closes_at is not None and new.gate_closes_at <= now(tx):
+        cause = "has passed; give a later time, or none"
+        faults.append(Fault(("gate_closes_at",), cause, new.gate_closes_at.isoformat()))
+    if faults:
+        raise InputError(faults)
+    name = new.name or new.delivery_date.isoformat()
+    return add_market(tx, new.model_dump() | {"name": name, "start": start, "periods": periods})
+
+
+def add_market(tx: Connection, row: dict[str, Any]) -> Market:
+    row = row | {"id": row["id"] or new_id(), "created_at": now(tx)}
+    if tx.scalar(upsert(tx, markets).values(row).on_conflict_do_nothing().returning(markets.c.id)) is None:
+        raise Conflict(f"The market {row['id']!r} exists already; choose another id.")
+    return get_market(tx, row["id"])
+
+
+def get_market(tx: Connection, market_id: str) -> Market:
+    """Every role may see a market."""
+    row = tx.execute(_MARKETS.where(markets.c.id == market_id)).mappings().first()
+    if row is None:
+        raise NotFound(f"There is no market {market_id!r}.")
+    return _market(row, now(tx))
+
+
+def list_markets(tx: Connection, window: Window, delivery_date: date | None = None) -> Page[Market]:
+    moment = now(tx)
+    query = _MARKETS.where(*equal_to(markets, delivery_date=delivery_date))
+    return read_page(tx, query, [markets.c.id], window, lambda row: _market(row, moment))
+
+
+def hold_gate_open(tx: Connection, market_id: str, *, alone: bool = False) -> Market:
+    """Pass the gate, or be refused. Closing waits for this transaction; `alone`, so do other submitters."""
+    lock(tx, f"market {market_id}", shared=not alone)
+    market = get_market(tx, market_id)
+    if market.closed_at is not None:
+        raise Conflict(
+            f"The gate of {market_id!r} closed at {market.closed_at.isoformat(timespec='seconds')}."
+        )
+    return market
+
+
+def close_market(tx: Connection, caller: Caller, market_id: str) -> Market:
+    """Close the gate, once the submissions that passed it are in. Closing it again changes nothing."""
+    caller.require("operator")
+    lock(tx, f"market {market_id}")
+    # A closure by time is written down too, so that a clock that steps back cannot open the gate again.
+    closed_at = get_market(tx, market_id).closed_at or now(tx)
+    tx.execute(markets.update().where(markets.c.id == market_id).values(closed_at=closed_at))
+    return get_market(tx, market_id)
+
+
+def _market(row: sa.RowMapping, moment: datetime) -> Market:
+    gate = row["gate_closes_at"]
+    closed_at = row["closed_at"] or (gate if gate is not None and gate <= moment else None)
+    state = "published" if row["published_version"] else "closed" if closed_at else "open"
+    return Market.model_validate({**row, "closed_at": closed_at, "state": state})
+
+
+def _day(new: NewMarket) -> tuple[datetime, int]:
+    """The UTC start of the delivery day, and its number of periods."""
+    start, end = (
+        datetime.combine(new.delivery_date + timedelta(days), time(), ZoneInfo(new.time_zone)).astimezone(UTC)
+        for days in (0, 1)
+    )
+    periods, rest = divmod(end - start, timedelta(minutes=new.period_minutes))
+    if rest or not periods:
+        hours = (end - start) / timedelta(hours=1)
+        cause = f"does not divide this day, which has {hours:g} hours in {new.time_zone}"
+        raise InputError([Fault(("period_minutes",), cause, new.period_minutes)])
+    return start, periods

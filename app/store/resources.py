@@ -1,0 +1,89 @@
+"""Who owns what, and where: so that nobody can offer another's plant, or an invented one."""
+
+from typing import Literal
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from app.market.errors import Fault, InputError
+from app.market.fields import Id, Model, ParticipantId
+from app.store.access import Caller
+from app.store.database import among, equal_to, upsert
+from app.store.errors import Conflict, NotFound
+from app.store.networks import hold_network, known_buses
+from app.store.paging import Page, Window, read_page
+from app.store.participants import NOT_REGISTERED, unregistered
+from app.store.tables import resources
+
+ResourceKind = Literal["thermal", "renewable", "storage", "demand", "uncertainty"]
+
+#: The collections that have one kind of resource. Each offer names its own kind.
+SOLE_KINDS: dict[str, ResourceKind] = {"bids": "demand", "uncertainties": "uncertainty"}
+
+
+class Resource(Model):
+    network: Id
+    id: Id
+    """The id of its offers, bids or declarations."""
+    kind: ResourceKind
+    participant: ParticipantId
+    bus: Id
+
+
+_SHOWN = [resources.c[name] for name in Resource.model_fields]
+
+
+def register_resource(tx: Connection, caller: Caller, resource: Resource) -> Resource:
+    caller.require("operator")
+    hold_network(tx, resource.network)
+    faults = []
+    if unregistered(tx, {resource.participant}):
+        faults.append(Fault(("participant",), NOT_REGISTERED, resource.participant))
+    if not known_buses(tx, resource.network, {resource.bus}):
+        faults.append(Fault(("bus",), "is not a bus of the network", resource.bus))
+    if faults:
+        raise InputError(faults)
+    if not add_resources(tx, [resource]):
+        raise Conflict(
+            f"The resource {resource.id!r} is registered on this network already; delete it first."
+        )
+    return resource
+
+
+def delete_resource(
+    tx: Connection, caller: Caller, network_id: str, kind: ResourceKind, resource_id: str
+) -> Resource:
+    """End the right to submit for a resource. What was submitted stands until it is withdrawn."""
+    caller.require("operator")
+    found = resources.delete().where(*equal_to(resources, network=network_id, kind=kind, id=resource_id))
+    row = tx.execute(found.returning(*_SHOWN)).mappings().first()
+    if row is None:
+        raise NotFound(f"There is no {kind} resource {resource_id!r} on the network {network_id!r}.")
+    return Resource.model_validate(row)
+
+
+def list_resources(
+    tx: Connection, caller: Caller, window: Window, network: str | None = None, participant: str | None = None
+) -> Page[Resource]:
+    caller.require("operator", "participant")
+    filters = equal_to(resources, network=network, participant=participant)
+    query = sa.select(resources).where(caller.visible(resources.c.participant), *filters)
+    return read_page(tx, query, list(resources.primary_key), window, _resource)
+
+
+def add_resources(tx: Connection, new: list[Resource]) -> int:
+    """Add those that are not there yet, and count them."""
+    collections = {kind: collection for collection, kind in SOLE_KINDS.items()}
+    rows = [one.model_dump() | {"collection": collections.get(one.kind, "offers")} for one in new]
+    insert = upsert(tx, resources).on_conflict_do_nothing().returning(resources.c.id)
+    return len(tx.execute(insert, rows).all()) if rows else 0
+
+
+def find_resources(tx: Connection, network_id: str, collection: str, ids: set[str]) -> dict[str, Resource]:
+    filters = equal_to(resources, network=network_id, collection=collection)
+    rows = tx.execute(sa.select(resources).where(*filters, among(resources.c.id, ids))).mappings()
+    return {row["id"]: _resource(row) for row in rows}
+
+
+def _resource(row: sa.RowMapping) -> Resource:
+    return Resource(**{name: row[name] for name in Resource.model_fields})

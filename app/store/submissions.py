@@ -1,0 +1,175 @@
+"""Submitting and withdrawing offers, bids, declarations and rights."""
+
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, get_args
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from app.market.case import Case
+from app.market.errors import Fault, InputError
+from app.market.fields import MAX_ITEMS, Model
+from app.market.item import Item
+from app.market.network import repeated_ids
+from app.market.offers import Offer
+from app.market.positions import Bid, Ftr, Uncertainty
+from app.store.access import Caller
+from app.store.errors import Forbidden, NotFound, StaleRevision
+from app.store.markets import Market, hold_gate_open
+from app.store.networks import known_buses
+from app.store.participants import NOT_REGISTERED, unregistered
+from app.store.resources import SOLE_KINDS, Resource, find_resources
+from app.store.revisions import (
+    Change,
+    Collection,
+    Receipt,
+    Revision,
+    append,
+    get_submission,
+    replaced_revision,
+)
+
+
+class Batch(Model):
+    offers: Annotated[list[Offer], Field(max_length=MAX_ITEMS)] = []
+    bids: Annotated[list[Bid], Field(max_length=MAX_ITEMS)] = []
+    uncertainties: Annotated[list[Uncertainty], Field(max_length=MAX_ITEMS)] = []
+    ftrs: Annotated[list[Ftr], Field(max_length=MAX_ITEMS)] = []
+
+
+class Receipts(Model):
+    items: list[Receipt]
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The submission must stand, and at one of these revisions unless they are None."""
+
+    revisions: Container[int] | None = None
+
+
+def submit(
+    tx: Connection,
+    caller: Caller,
+    market_id: str,
+    collection: Collection,
+    item: Item,
+    expected: Expected | None = None,
+) -> Receipt:
+    market = _enter(tx, caller, market_id, [collection])
+    if faults := [fault for _, fault in _faults(tx, caller, market, collection, [item])]:
+        raise InputError(faults)
+    [receipt] = record(tx, caller, market, {collection: [item]})
+    if expected is not None:
+        _require_expected(replaced_revision(tx, market_id, receipt), expected)
+    return receipt
+
+
+def submit_batch(tx: Connection, caller: Caller, market_id: str, batch: Batch) -> Receipts:
+    """All or nothing, with every fault reported at once."""
+    given = items_of(batch)
+    market = _enter(tx, caller, market_id, list(given))
+    faults: list[Fault] = []
+    for collection, items in given.items():
+        faults += repeated_ids(collection, (item.id for item in items))
+        faults += (fault.under(collection, k) for k, fault in _faults(tx, caller, market, collection, items))
+    if faults:
+        raise InputError(faults)
+    return Receipts(items=record(tx, caller, market, given))
+
+
+def withdraw(
+    tx: Connection,
+    caller: Caller,
+    market_id: str,
+    collection: Collection,
+    item_id: str,
+    expected: Expected | None = None,
+) -> Receipt:
+    """The operator may withdraw anything, and a participant what it has submitted."""
+    if caller.role != "operator":
+        _require_submitter(caller, collection)
+    hold_gate_open(tx, market_id, alone=collection == "ftrs")
+    owner = get_submission(tx, caller, market_id, collection, item_id).participant
+    [receipt] = append(tx, caller, market_id, [Change(collection, item_id, owner, None)])
+    # Only now is the item locked, and another writer may have come between.
+    replaced = replaced_revision(tx, market_id, receipt)
+    if replaced is None or replaced.participant != owner:
+        raise NotFound(f"{item_id!r} has just been withdrawn.")
+    if expected is not None:
+        _require_expected(replaced, expected)
+    return receipt
+
+
+def items_of(source: Batch | Case) -> dict[Collection, Sequence[Item]]:
+    return {name: items for name in get_args(Collection) if (items := getattr(source, name))}
+
+
+def kind_of(collection: Collection, item: Any) -> Any:
+    return SOLE_KINDS.get(collection) or item.kind
+
+
+def record(
+    tx: Connection, caller: Caller, market: Market, given: Mapping[Collection, Sequence[Item]]
+) -> list[Receipt]:
+    """Store checked items. Every submission and every import comes through here.
+
+    Rights are written with the market locked against all other writers. So a test of the market's whole
+    set of rights belongs after `append`, where `snapshot` sees the new set and an error undoes it.
+    """
+    changes = [
+        Change(name, item.id, item.participant, item) for name, items in given.items() for item in items
+    ]
+    return append(tx, caller, market.id, changes)
+
+
+def _enter(tx: Connection, caller: Caller, market_id: str, collections: list[Collection]) -> Market:
+    caller.require("operator", "participant")
+    for collection in collections:
+        _require_submitter(caller, collection)
+    return hold_gate_open(tx, market_id, alone="ftrs" in collections)
+
+
+def _require_submitter(caller: Caller, collection: Collection) -> None:
+    caller.require("operator" if collection == "ftrs" else "participant")
+
+
+def _require_expected(replaced: Revision[Any] | None, expected: Expected) -> None:
+    if replaced is None:
+        raise StaleRevision("There is no standing submission to match; send it without a condition.")
+    if expected.revisions is not None and replaced.revision not in expected.revisions:
+        raise StaleRevision(f'The submission is at revision "{replaced.revision}"; read it and try again.')
+
+
+def _faults(
+    tx: Connection, caller: Caller, market: Market, collection: Collection, items: Sequence[Item]
+) -> Iterator[tuple[int, Fault]]:
+    """What is wrong, with the index of each item. Another's resource raises `Forbidden`."""
+    buses = known_buses(tx, market.network, {getattr(item, end) for item in items for end in item.bus_fields})
+    rights = collection == "ftrs"
+    strangers = unregistered(tx, {item.participant for item in items}) if rights else set()
+    registered = {} if rights else find_resources(tx, market.network, collection, {item.id for item in items})
+    for k, item in enumerate(items):
+        caller.require_own(item.participant)
+        faults = item.faults_in(buses, market.periods, market.period_minutes)
+        if not rights:
+            faults += _registration_faults(collection, item, registered.get(item.id), buses)
+        elif item.participant in strangers:
+            faults.append(Fault(("participant",), NOT_REGISTERED, item.participant))
+        yield from ((k, fault) for fault in faults)
+
+
+def _registration_faults(
+    collection: Collection, item: Any, resource: Resource | None, buses: set[str]
+) -> Iterator[Fault]:
+    if resource is None or resource.participant != item.participant:
+        # One answer for a rival's resource and an invented one, so that it tells nothing of rivals.
+        raise Forbidden(
+            f"No resource with the `id` {item.id!r} is registered to {item.participant!r} "
+            f"for {collection} on this market's network; ask the operator to register it."
+        )
+    if item.bus != resource.bus and item.bus in buses:
+        yield Fault(("bus",), f"must be {resource.bus!r}, where the resource is registered", item.bus)
+    if (kind := kind_of(collection, item)) != resource.kind:
+        yield Fault(("kind",), f"must be {resource.kind!r}, as the resource is registered", kind)
