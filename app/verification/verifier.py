@@ -1,0 +1,37 @@
+"""The checks of a result, in the order in which they depend on each other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.market.case import Case
+from app.market.result import Result
+from app.verification.books import book_faults
+from app.verification.costs import cost_faults
+from app.verification.day import Day
+from app.verification.flows import flow_faults
+from app.verification.network import SingularNetworkError
+from app.verification.prices import price_faults
+from app.verification.resources import resource_faults
+from app.verification.robustness import robustness_faults
+from app.verification.shapes import identity_faults, shape_faults
+
+
+def verify(case: Case, result: Result) -> list[str]:
+    """What is wrong with a result, in plain words. A sound result gives an empty list."""
+    faults = list(identity_faults(case, result))
+    if malformed := list(shape_faults(case, result)):
+        return faults + malformed
+    if result.status == "infeasible":
+        return faults
+    try:
+        with np.errstate(all="ignore"):
+            faults += _physical_faults(Day(case, result))
+    except SingularNetworkError as error:
+        faults.append(str(error))
+    return faults + list(book_faults(case, result))
+
+
+def _physical_faults(day: Day) -> Iterator[str]:
+    for check in (resource_faults, flow_faults, cost_faults, price_faults, robustness_faults):
+        yield from check(day)
