@@ -11,7 +11,7 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, AwareDatetime, Field, StrictBool, model_validator
 
-from app.market.errors import Fault, parse, refuse
+from app.market.errors import Fault, InputError, parse, refuse
 from app.market.fields import MAX_ITEMS, MAX_PERIODS, MAX_PRICE, Model, Name
 from app.market.item import length_faults
 from app.market.network import Network, repeated_ids
@@ -111,8 +111,16 @@ class Case(Model):
         return self
 
     def _faults(self) -> Iterator[Fault]:
-        for fault in length_faults(self.network, self.periods):
-            yield fault.under("network")
+        if lengths := length_faults(self.network, self.periods):
+            yield from (fault.under("network") for fault in lengths)
+        elif any(line.reactance_pu < 0 for line in self.network.lines):
+            # Only then can flows be undefined, and SciPy is slow to import.
+            from app.market.grid import Grid
+
+            try:
+                Grid(self.network, self.periods)
+            except InputError as error:
+                yield from error.faults
         buses = {bus.id for bus in self.network.buses}
         for collection in COLLECTIONS:
             items = getattr(self, collection)

@@ -1,0 +1,146 @@
+"""The master problem: the resources, the balances, and the network rows generated so far."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from app.clearing import highs
+from app.clearing.clock import Clock
+from app.clearing.model import Linear, Model
+from app.clearing.uncertainty import UncertaintySet
+from app.market.fields import Array, Indices
+from app.market.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Deviation:
+    """A scenario: one point of an uncertainty set. Rows that share this object belong to one scenario."""
+
+    uncertainty: UncertaintySet
+    mw: Array
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What one unit of a row's shadow price adds to the prices of a period."""
+
+    period: int
+    lines: dict[int, float] = field(default_factory=dict)
+    """To η, by line."""
+    level: float = 0.0
+    """To the scenario's λ^k."""
+    scenario: Deviation | None = None
+    contingency: tuple[int, int] | None = None
+    """The line that is limited and the one that is lost."""
+
+
+@dataclass(frozen=True)
+class Row:
+    columns: Indices
+    factors: Array
+    low: float
+    high: float
+    meaning: Meaning | None = None
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solution of the master as an LP. Arrays by bus or line are [period, bus] and [period, line]."""
+
+    cost: float
+    solution: Array
+    flow_mw: Array
+    reserve_up_mw: Array
+    reserve_down_mw: Array
+    balance_duals: list[Array]
+    """λ by period and island, in $ a MW for the period."""
+    binding: list[tuple[Meaning, float]]
+    """The rows that have a shadow price, which is positive at a row's upper bound."""
+
+
+class Master:
+    """One HiGHS instance holds the LP, so that each solve starts from the last basis."""
+
+    def __init__(self, model: Model, grid: Grid, clock: Clock) -> None:
+        self.model, self.grid, self.clock = model, grid, clock
+        resources = model.resources
+        self.injection = Linear.joined((r.injection for r in resources), grid.periods)
+        self.reserve_up = Linear.joined((r.reserve_up for r in resources), grid.periods)
+        self.reserve_down = Linear.joined((r.reserve_down for r in resources), grid.periods)
+        self.choices = np.concatenate([np.empty(0, np.intp), *(r.choices for r in resources)])
+        self.fixed_mw = np.zeros((grid.periods, len(grid.bus_index)))
+        for resource in resources:
+            self.fixed_mw[:, resource.bus] += resource.fixed_mw
+
+        reserves = np.r_[self.reserve_up.columns.ravel(), self.reserve_down.columns.ravel()]
+        self._unpriced = reserves[model.cost[reserves] == 0]
+        self._reserve_rows = sparse.coo_array(model.matrix[:, self._unpriced])
+
+        self.solver = highs.new_solver()
+        highs.add_columns(self.solver, model.cost, model.low, model.high)
+        highs.add_rows(self.solver, model.matrix, model.row_low, model.row_high)
+        self.rows: list[Row] = []
+        self.add([self._balance(t, k) for t, top in enumerate(grid.topologies) for k in range(top.islands)])
+
+    def add(self, rows: list[Row]) -> None:
+        if not rows:
+            return
+        starts = np.cumsum([0, *(len(row.columns) for row in rows)])
+        factors = np.concatenate([row.factors for row in rows])
+        factors[abs(factors) <= 1e-9] = 0  # Round-off in shift factors, which HiGHS would drop too.
+        matrix = sparse.csr_array(
+            (factors, np.concatenate([row.columns for row in rows]), starts),
+            (len(rows), self.solver.getNumCol()),
+        )
+        matrix.eliminate_zeros()
+        highs.add_rows(self.solver, matrix, np.array([r.low for r in rows]), np.array([r.high for r in rows]))
+        self.rows += rows
+
+    def flow_terms(self, period: int, weights: dict[int, float]) -> tuple[Indices, Array, float]:
+        """Σ_l weights[l]·f[l], as columns, their factors and a constant."""
+        topology, terms = self.grid.topologies[period], self.injection
+        shift = topology.shift_sum(weights)
+        constant = shift @ self.fixed_mw[period] + sum(
+            w * topology.loop_flow_mw[k] for k, w in weights.items()
+        )
+        return terms.columns[:, period], shift[terms.bus] * terms.factors[:, period], float(constant)
+
+    def hold(self, choices: Array) -> None:
+        """Fix the commitment and the storage modes."""
+        highs.set_bounds(self.solver, self.choices, choices, choices)
+
+    def solve(self) -> Point | None:
+        """Solve the LP; None if it is infeasible."""
+        with self.clock.timing("linear_programs"):
+            if not highs.solve(self.solver, self.clock):
+                return None
+            found, grid = self.solver.getSolution(), self.grid
+            solution = self._with_all_reserve(np.array(found.col_value[: len(self.model.cost)]))
+            duals = np.array(found.row_dual[len(self.model.row_high) :])
+            buses = len(grid.bus_index)
+            injection = self.injection.by_bus(solution, buses) + self.fixed_mw
+            priced = ((self.rows[k].meaning, -duals.item(k)) for k in np.flatnonzero(abs(duals) > 1e-9))
+            return Point(
+                cost=self.solver.getObjectiveValue(),
+                solution=solution,
+                flow_mw=np.array([top.flows(mw) for top, mw in zip(grid.topologies, injection, strict=True)]),
+                reserve_up_mw=self.reserve_up.by_bus(solution, buses).clip(min=0),
+                reserve_down_mw=self.reserve_down.by_bus(solution, buses).clip(min=0),
+                balance_duals=np.split(duals, np.cumsum([top.islands for top in grid.topologies]))[:-1],
+                binding=[(meaning, price) for meaning, price in priced if meaning],
+            )
+
+    def _balance(self, period: int, island: int) -> Row:
+        inside, terms = self.grid.topologies[period].island_of == island, self.injection
+        used, demand = inside[terms.bus], -self.fixed_mw[period, inside].sum()
+        return Row(terms.columns[used, period], terms.factors[used, period], demand, demand)
+
+    def _with_all_reserve(self, solution: Array) -> Array:
+        """Raise each unpriced reserve until one of its resource's own rows or bounds stops it."""
+        rows, columns = self._reserve_rows, self._unpriced
+        slack = self.model.row_high - self.model.matrix @ solution
+        room = self.model.high[columns] - solution[columns]
+        np.minimum.at(room, rows.col, slack[rows.row] / rows.data)
+        solution[columns] += room.clip(min=0)
+        return solution

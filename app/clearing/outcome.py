@@ -1,0 +1,165 @@
+"""Reads a schedule back into the market's terms."""
+
+from typing import Any, get_args
+
+import numpy as np
+
+from app.clearing.loop import Schedule
+from app.clearing.master import Master
+from app.clearing.model import Resource
+from app.clearing.prices import Prices
+from app.market.case import Case
+from app.market.fields import Array
+from app.market.result import (
+    BidAward,
+    BindingContingency,
+    BusPrices,
+    LineFlow,
+    OfferAward,
+    Outcome,
+    Proof,
+    Scenario,
+    ScenarioLine,
+    Shortage,
+)
+
+
+def read_outcome(case: Case, master: Master, schedule: Schedule) -> Outcome:
+    point, model = schedule.point, master.model
+    prices = Prices(point, master.grid, case.period_hours)
+    cost, bound = point.cost, min(master.clock.lower_bound, point.cost)
+    gap = (cost - bound) / max(abs(cost), 1e-6)
+    served = _served(master, point.solution)
+    scenarios = _scenarios(master, schedule, prices)
+    return Outcome(
+        status="optimal" if gap <= case.rules.gap + 1e-6 or cost - bound <= 0.005 else "feasible",
+        cost=_rounded(cost),
+        lower_bound=_rounded(bound),
+        gap=round(gap, 9),
+        buses=_buses(master, prices, served),
+        offers={name: _award(resource, point.solution) for name, resource in model.offers.items()},
+        bids={name: BidAward(mw=_rounded(mw)) for name, mw in served.items()},
+        lines=_lines(master, schedule, prices, scenarios),
+        scenarios=scenarios,
+        contingencies=_contingencies(master, schedule, prices),
+        shortages=_shortages(master, point.solution),
+        proofs=_proofs(case, schedule),
+    )
+
+
+def _rounded(values: float | Array) -> Any:
+    """Plain floats to six decimals, with no negative zero."""
+    return (np.round(values, 6) + 0.0).tolist()
+
+
+def _award(resource: Resource, solution: Array) -> OfferAward:
+    reported = {name: solution[columns] for name, columns in resource.reported.items()}
+    return OfferAward(
+        mw=_rounded(resource.injection.values(solution).sum(axis=0)),
+        reserve_up_mw=_rounded(resource.reserve_up.values(solution).sum(axis=0).clip(min=0)),
+        reserve_down_mw=_rounded(-resource.reserve_down.values(solution).sum(axis=0).clip(min=0)),
+        cost=_rounded(resource.cost.values(solution).sum()),
+        committed=(reported["committed"] > 0.5).tolist() if "committed" in reported else None,
+        stored_mwh=_rounded(reported["stored_mwh"]) if "stored_mwh" in reported else None,
+    )
+
+
+def _served(master: Master, solution: Array) -> dict[str, Array]:
+    """Each bid's demand. What a bus sheds is taken from its fixed demands pro rata."""
+    shed_share = {
+        resource.bus: solution[resource.reported["mw"]] / np.where(relief.most_mw > 0, relief.most_mw, 1)
+        for relief, resource in master.model.shortages
+        if relief.kind == "shed"
+    }
+    return {
+        name: -bid.injection.values(solution).sum(axis=0)
+        - bid.fixed_mw
+        + bid.fixed_mw.clip(max=0) * shed_share.get(bid.bus, 0)
+        for name, bid in master.model.bids.items()
+    }
+
+
+def _buses(master: Master, prices: Prices, served: dict[str, Array]) -> dict[str, BusPrices]:
+    demand = np.zeros_like(prices.lmp)
+    for name, mw in served.items():
+        demand[:, master.model.bids[name].bus] += mw.round(6).clip(min=0)
+    lmp, energy = prices.lmp.round(6), prices.energy_part(master.grid, demand).round(6)
+    tables = (_rounded(table.T) for table in (lmp, energy, lmp - energy, prices.ump_up, prices.ump_down))
+    return {
+        bus: BusPrices(lmp=whole, lmp_energy=energy_part, lmp_congestion=congestion, ump_up=up, ump_down=down)
+        for bus, whole, energy_part, congestion, up, down in zip(master.grid.bus_index, *tables, strict=True)
+    }
+
+
+def _scenarios(master: Master, schedule: Schedule, prices: Prices) -> list[Scenario]:
+    grid, scenarios = master.grid, []
+    for deviation, priced in prices.scenarios.items():
+        t, buses = deviation.uncertainty.period, deviation.uncertainty.buses
+        names, flow = [grid.network.buses[bus].id for bus in buses], schedule.point.flow_mw[t]
+        lines = {
+            grid.network.lines[line].id: ScenarioLine(
+                shadow_price=_rounded(price),
+                room_mw=_rounded(max(grid.limit_mw[t, line] - np.sign(price) * flow[line], 0)),
+            )
+            for line, price in sorted(priced.lines.items())
+            if _rounded(price)
+        }
+        if lines or _rounded(priced.level):
+            scenario = Scenario(
+                period=t + 1,
+                deviation_mw=dict(zip(names, _rounded(deviation.mw), strict=True)),
+                prices=dict(zip(names, _rounded(priced.by_bus(grid, deviation)[buses]), strict=True)),
+                lines=lines,
+            )
+            scenarios.append(scenario)
+    return sorted(scenarios, key=lambda scenario: scenario.period)
+
+
+def _lines(
+    master: Master, schedule: Schedule, prices: Prices, scenarios: list[Scenario]
+) -> dict[str, LineFlow]:
+    index, flow = master.grid.line_index, schedule.point.flow_mw
+    held = np.zeros((2, *flow.shape))
+    for scenario in scenarios:
+        for name, line in scenario.lines.items():
+            held[int(line.shadow_price > 0), scenario.period - 1, index[name]] = line.room_mw
+    tables = (_rounded(table.T) for table in (flow, prices.shadow, held.sum(axis=0)))
+    return {
+        name: LineFlow(flow_mw=mw, shadow_price=price, transmission_reserve_mw=room)
+        for name, mw, price, room in zip(index, *tables, strict=True)
+    }
+
+
+def _contingencies(master: Master, schedule: Schedule, prices: Prices) -> list[BindingContingency]:
+    grid, flow = master.grid, schedule.point.flow_mw
+    return [
+        BindingContingency(
+            period=t + 1,
+            lost_line=grid.network.lines[lost].id,
+            line=grid.network.lines[line].id,
+            flow_mw=_rounded(
+                sum(weight * flow[t, k] for k, weight in grid.line_weights(t, line, lost).items())
+            ),
+            shadow_price=_rounded(price),
+        )
+        for (t, line, lost), price in sorted(prices.contingencies.items())
+        if _rounded(price)
+    ]
+
+
+def _shortages(master: Master, solution: Array) -> list[Shortage]:
+    found = [
+        Shortage(period=t + 1, bus=relief.bus, kind=relief.kind, mw=mw)
+        for relief, resource in master.model.shortages
+        for t, mw in enumerate(_rounded(solution[resource.reported["mw"]]))
+        if mw > 0
+    ]
+    return sorted(found, key=lambda short: (short.period, master.grid.bus_index[short.bus], short.kind))
+
+
+def _proofs(case: Case, schedule: Schedule) -> list[Proof]:
+    """For each period, the dearest step that any of its islands needed."""
+    proofs: list[Proof] = ["no_uncertainty"] * case.periods
+    for uncertainty, proof in schedule.proofs.items():
+        proofs[uncertainty.period] = max(proofs[uncertainty.period], proof, key=get_args(Proof).index)
+    return proofs

@@ -1,0 +1,70 @@
+"""Shortage: a bus sheds demand, spills surplus, or leaves its uncertainty uncovered, at a price."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyomo.environ as pyo
+
+from app.clearing.resources.terms import Block, Day, Term, Terms, between
+from app.market.case import Case
+from app.market.fields import Array
+from app.market.offers import Offer, RenewableOffer, StorageOffer
+
+Kind = Literal["shed", "spill", "uncovered_up", "uncovered_down"]
+
+
+@dataclass(frozen=True)
+class Relief:
+    """One kind of shortage that one bus may run."""
+
+    kind: Kind
+    bus: str
+    most_mw: Array
+    price: float
+
+
+def reliefs(case: Case, day: Day, shed_offers: bool = False) -> Iterator[Relief]:
+    """What the rules allow. `shed_offers` lets a bus also go short of what its pumps and storage draw."""
+    most: dict[tuple[Kind, str], Array] = defaultdict(lambda: np.zeros(day.periods))
+    if case.rules.shortage_price is not None:
+        for bid in case.bids:
+            most["shed", bid.bus] += day.series(bid.demand_mw).clip(min=0)
+            most["spill", bid.bus] -= day.series(bid.demand_mw).clip(max=0)
+        for offer in case.offers:
+            low, high = _output_range(offer, day)
+            most["spill", offer.bus] += high.clip(min=0)
+            most["shed", offer.bus] -= low.clip(max=0) * shed_offers
+    if case.rules.reserve_shortage_price is not None:
+        for source in case.uncertainties:
+            up, down = source.bounds_mw(day.periods)
+            most["uncovered_up", source.bus] += case.rules.bus_budget * up
+            most["uncovered_down", source.bus] += case.rules.bus_budget * down
+    for (kind, bus), most_mw in most.items():
+        price = case.rules.shortage_price if kind in ("shed", "spill") else case.rules.reserve_shortage_price
+        if price is not None and most_mw.any():
+            yield Relief(kind, bus, most_mw, price)
+
+
+def add_shortage(block: Block, relief: Relief, day: Day) -> Terms:
+    block.short = short = pyo.Var(range(day.periods), bounds=between(0, relief.most_mw))
+    injection: dict[Kind, list[Term]] = {"shed": [(short, 1.0)], "spill": [(short, -1.0)]}
+    return Terms(
+        relief.bus,
+        injection.get(relief.kind, []),
+        reserve_up=short if relief.kind == "uncovered_up" else None,
+        reserve_down=short if relief.kind == "uncovered_down" else None,
+        cost=[(short, relief.price * day.hours)],
+        reported={"mw": short},
+    )
+
+
+def _output_range(offer: Offer, day: Day) -> tuple[Array, Array]:
+    if isinstance(offer, StorageOffer):
+        return -day.series(offer.charge_mw), day.series(offer.discharge_mw)
+    if isinstance(offer, RenewableOffer):
+        return day.series(offer.min_mw), day.series(offer.forecast_mw)
+    edges = offer.edges_mw(day.periods)
+    return edges[0], np.maximum(np.minimum(edges[-1], day.series(offer.max_mw)), edges[0])

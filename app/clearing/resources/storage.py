@@ -1,0 +1,46 @@
+"""Storage: it charges or discharges, and holds reserve from the energy that it has at a period's end."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from app.clearing.resources.terms import Block, Day, Term, Terms, between, reserve_terms
+from app.market.offers import StorageOffer
+
+
+def add_storage(block: Block, offer: StorageOffer, day: Day) -> Terms:
+    periods = range(day.periods)
+    most_in, most_out = day.series(offer.charge_mw), day.series(offer.discharge_mw)
+    price_in, price_out = day.series(offer.charge_price), day.series(offer.discharge_price)
+    up_cost, up_cap = reserve_terms(offer.reserve_up, day)
+    down_cost, down_cap = reserve_terms(offer.reserve_down, day)
+    mwh_in, mwh_out = day.hours * offer.charge_efficiency, day.hours / offer.discharge_efficiency
+
+    block.charge = charge = pyo.Var(periods, bounds=between(0, most_in))
+    block.discharge = discharge = pyo.Var(periods, bounds=between(0, most_out))
+    block.stored = stored = pyo.Var(periods, bounds=(0, offer.capacity_mwh))
+    block.up = up = pyo.Var(periods, bounds=between(0, np.minimum(most_in + most_out, up_cap)))
+    block.down = down = pyo.Var(periods, bounds=between(0, np.minimum(most_in + most_out, down_cap)))
+    stored[periods[-1]].bounds = (offer.initial_mwh if offer.final_mwh is None else offer.final_mwh,) * 2
+
+    block.rows = rows = pyo.ConstraintList()
+    for t in periods:
+        before = stored[t - 1] if t else offer.initial_mwh
+        rows.add(stored[t] == before + mwh_in * charge[t] - mwh_out * discharge[t])
+        rows.add(up[t] + discharge[t] - charge[t] <= most_out[t])
+        rows.add(down[t] + charge[t] - discharge[t] <= most_in[t])
+        rows.add(mwh_out * up[t] <= stored[t])
+        rows.add(mwh_in * down[t] + stored[t] <= offer.capacity_mwh)
+
+    # Charging and discharging at once can only gain by burning energy or by earning a negative price.
+    # Elsewhere the two net out, and a mode would only narrow the prices that are possible.
+    lossy = offer.charge_efficiency * offer.discharge_efficiency < 1
+    with_mode = [t for t in periods if lossy or price_in[t] + price_out[t] < 0]
+    block.charging = pyo.Var(with_mode, domain=pyo.Binary)
+    for t in with_mode:
+        rows.add(charge[t] <= most_in[t] * block.charging[t])
+        rows.add(discharge[t] <= most_out[t] * (1 - block.charging[t]))
+
+    cost: list[Term] = [(charge, price_in * day.hours), (discharge, price_out * day.hours)]
+    cost += [(up, up_cost), (down, down_cost)]
+    injection: list[Term] = [(discharge, 1.0), (charge, -1.0)]
+    return Terms(offer.bus, injection, 0.0, up, down, cost, block.charging, {"stored_mwh": stored})

@@ -1,0 +1,60 @@
+"""What a resource gives to the market's model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from app.market.fields import Array, by_period
+from app.market.offers import ReserveOffer
+
+#: Pyomo builds these at run time, so they have no static types.
+Block = Any
+Variable = Any
+Expression = Any
+
+#: A variable by period, and its coefficient: one number, or one a period.
+Term = tuple[Variable, float | Array]
+
+
+@dataclass(frozen=True)
+class Day:
+    periods: int
+    hours: float
+    """Δ, the length of a period."""
+
+    def series(self, series: float | list[float] | list[bool] | None) -> Array:
+        return by_period(series, self.periods)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A resource's part in the balance, the reserve and the cost. Both reserves are positive here.
+
+    A constraint may hold one reserve variable at most, as an upper bound on it. The master relies on
+    this to raise unpriced reserve to all that can be delivered.
+    """
+
+    bus: str
+    injection: list[Term] = field(default_factory=list)
+    fixed_mw: float | Array = 0.0
+    reserve_up: Variable | None = None
+    reserve_down: Variable | None = None
+    cost: list[Term] = field(default_factory=list)
+    """In $ for the period."""
+    choices: Variable | None = None
+    """The binary variables that are held fixed for pricing."""
+    reported: Mapping[str, Variable] = field(default_factory=dict)
+
+
+def reserve_terms(offer: ReserveOffer | None, day: Day) -> tuple[Array, Array]:
+    """A reserve offer's cost in $ a MW for the period, and its cap."""
+    offer = offer or ReserveOffer()
+    return day.series(offer.price) * day.hours, day.series(offer.cap_mw)
+
+
+def between(low: float | Array, high: Array) -> Any:
+    """A rule for the bounds of a variable that is indexed by period."""
+    lows, highs = np.broadcast_to(low, high.shape).tolist(), high.tolist()
+    return lambda _, t: (lows[t], highs[t])

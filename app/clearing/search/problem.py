@@ -1,0 +1,113 @@
+"""One period's redispatch problem, cut down to the line limits that a move could break."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.clearing.master import Master, Point
+from app.clearing.uncertainty import UncertaintySet
+from app.market.fields import Array, Indices
+from app.market.grid import Topology
+
+#: An overload up to this size passes: the master meets its rows only to the solver's tolerance.
+TOLERANCE_MW = 1e-5
+
+
+@dataclass(frozen=True)
+class Sides:
+    """Limits of the form `moves`·δ − `deviations`·ε ≤ `room`, one a row: lines, or weighted sums of them."""
+
+    moves: Array
+    deviations: Array
+    room: Array
+
+    def __len__(self) -> int:
+        return len(self.room)
+
+    def __getitem__(self, rows: Indices | list[int]) -> "Sides":
+        return Sides(self.moves[rows], self.deviations[rows], self.room[rows])
+
+    def followed_by(self, more: "Sides") -> "Sides":
+        moves, deviations = np.vstack([self.moves, more.moves]), np.vstack([self.deviations, more.deviations])
+        return Sides(moves, deviations, np.concatenate([self.room, more.room]))
+
+    def mixed(self, weights: Array) -> "Sides":
+        """The weighted sums of these sides, one for each row of `weights`."""
+        return Sides(weights @ self.moves, weights @ self.deviations, weights @ self.room)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Are there moves −`down` ≤ δ ≤ `up` with Σδ = Σε within all `sides`, for every ε of the set?"""
+
+    uncertainty: UncertaintySet
+    up: Array
+    down: Array
+    sides: Sides
+    lines: Indices
+    signs: Array
+    """By side: +1 for its line's forward limit, −1 for the backward one."""
+
+    @property
+    def totals(self) -> tuple[float, float]:
+        """The range of Σε, less the round-off by which the reserves may fall short of it."""
+        least, most = self.uncertainty.totals
+        return max(least, -float(self.down.sum())), min(most, float(self.up.sum()))
+
+    def line_weights(self, weights: Array) -> dict[int, float]:
+        """Weights on the sides as signed weights on lines."""
+        by_line: dict[int, float] = {}
+        for side in np.flatnonzero(weights > 1e-9).tolist():
+            line = self.lines.item(side)
+            by_line[line] = by_line.get(line, 0.0) + self.signs.item(side) * weights.item(side)
+        return by_line
+
+
+class Problems:
+    """Makes each period's problem. It keeps Γ for the buses that move or deviate, and for no others."""
+
+    def __init__(self, master: Master, sets: list[UncertaintySet]) -> None:
+        self._grid = master.grid
+        buses = [master.reserve_up.bus, master.reserve_down.bus, *(uncertainty.buses for uncertainty in sets)]
+        self._buses = np.unique(np.concatenate(buses))
+        used = {self._grid.topologies[uncertainty.period] for uncertainty in sets}
+        self._shifts = {topology: self._centred_shifts(topology) for topology in used}
+
+    def at(self, uncertainty: UncertaintySet, point: Point) -> Problem:
+        t = uncertainty.period
+        topology = self._grid.topologies[t]
+        shifts, sizes = self._shifts[topology]
+        inside = topology.island_of[self._buses] == uncertainty.island
+        up, down = (mw[t, self._buses] * inside for mw in (point.reserve_up_mw, point.reserve_down_mw))
+        uncertain = np.searchsorted(self._buses, uncertainty.buses)
+
+        # Each bus's injection can change within a range; its middle and half-width bound each flow's.
+        most, least = up.copy(), -down
+        most[uncertain] += uncertainty.down
+        least[uncertain] -= uncertainty.up
+        middle, swing = point.flow_mw[t] + shifts @ (most + least) / 2, sizes @ (most - least) / 2
+        limit = self._grid.limit_mw[t]
+        direction, lines = np.nonzero([middle + swing > limit, middle - swing < -limit])
+        own = topology.island_of_line[lines] == uncertainty.island
+        signs, lines = 1.0 - 2 * direction[own], lines[own]
+
+        movers = np.flatnonzero(up + down > 0)
+        signed = signs[:, None] * shifts[lines]
+        sides = Sides(signed[:, movers], signed[:, uncertain], limit[lines] - signs * point.flow_mw[t, lines])
+        return Problem(uncertainty, up[movers], down[movers], sides, lines, signs)
+
+    def offset(self, uncertainty: UncertaintySet, weights: dict[int, float]) -> float:
+        """What to add to a problem's μ to get the μ that goes with the grid's own shift factors."""
+        topology = self._grid.topologies[uncertainty.period]
+        bus = uncertainty.buses[0]
+        centred = self._shifts[topology][0][:, np.searchsorted(self._buses, bus)]
+        return float(topology.shift_sum(weights)[bus] - sum(w * centred[line] for line, w in weights.items()))
+
+    def _centred_shifts(self, topology: Topology) -> tuple[Array, Array]:
+        """Moves balance deviations, so a constant may be taken from a row of Γ. The median leaves least."""
+        shifts = topology.shift_columns(self._buses)
+        islands = topology.island_of[self._buses]
+        for island in np.unique(islands):
+            inside = islands == island
+            shifts[:, inside] -= np.median(shifts[:, inside], axis=1, keepdims=True)
+        return shifts, abs(shifts)

@@ -1,0 +1,62 @@
+"""Finds the rows that a point of the master breaks."""
+
+from dataclasses import dataclass, field
+
+from app.clearing.master import Master, Point, Row
+from app.clearing.rows import Cut, cut_row, limit_row, total_rows
+from app.clearing.search.problem import TOLERANCE_MW, Problems
+from app.clearing.search.steps import search
+from app.clearing.uncertainty import UncertaintySet
+from app.market.result import Proof
+
+_LIMITS_A_ROUND = 20
+
+
+@dataclass(frozen=True)
+class Findings:
+    """New rows; or none, and how each set was proven."""
+
+    rows: list[Row]
+    proofs: dict[UncertaintySet, Proof] = field(default_factory=dict)
+
+
+class Separator:
+    """Starts from the totals, and adds a line limit or a scenario's cut only once it is violated."""
+
+    def __init__(self, master: Master, sets: list[UncertaintySet], robust: bool) -> None:
+        self._master, self._sets, self._robust = master, sets, robust
+        self._problems = Problems(master, sets if robust else [])
+        master.add(total_rows(master, sets))
+
+    def find(self, point: Point, prove: bool) -> Findings:
+        master = self._master
+        with master.clock.timing("search"):
+            rows = [
+                limit_row(master, t, overload.line, overload.lost)
+                for t, flow in enumerate(point.flow_mw)
+                for overload in master.grid.overloads(t, flow, TOLERANCE_MW / 2)[:_LIMITS_A_ROUND]
+            ]
+            if not self._robust:
+                return Findings(rows, dict.fromkeys(self._sets, "not_checked"))
+            proofs: dict[UncertaintySet, Proof] = {}
+            for effort in range(3 if prove else 2):
+                if effort and rows:
+                    break
+                for uncertainty in self._sets:
+                    if uncertainty not in proofs:
+                        rows += self._search(uncertainty, point, effort, proofs)
+            return Findings(rows, proofs)
+
+    def _search(
+        self, uncertainty: UncertaintySet, point: Point, effort: int, proofs: dict[UncertaintySet, Proof]
+    ) -> list[Row]:
+        problem = self._problems.at(uncertainty, point)
+        verdict = search(problem, self._master.clock, effort)
+        if verdict.proof:
+            proofs[uncertainty] = verdict.proof
+        rows = []
+        for violation in verdict.violations:
+            lines = problem.line_weights(violation.weights)
+            cut = Cut(violation.level + self._problems.offset(uncertainty, lines), lines)
+            rows.append(cut_row(self._master, uncertainty, cut))
+        return rows

@@ -1,0 +1,81 @@
+"""Column-and-constraint generation as Zeng and Zhao state it: slow, and kept as a check and a baseline.
+
+Every line limit is there from the start. Each round solves the MIP, finds each period's worst deviation by
+a MIP, and adds that day of deviations with its own move columns and all its line limits.
+"""
+
+import numpy as np
+
+from app.clearing import highs
+from app.clearing.master import Deviation, Master, Meaning, Point, Row
+from app.clearing.rows import limit_row, total_rows
+from app.clearing.search.exact import exact_search
+from app.clearing.search.problem import TOLERANCE_MW, Problems
+from app.clearing.separation import Findings
+from app.clearing.uncertainty import UncertaintySet
+from app.market.fields import Array
+
+
+class TextbookSeparator:
+    def __init__(self, master: Master, sets: list[UncertaintySet], robust: bool) -> None:
+        self._master, self._sets, self._robust = master, sets, robust
+        self._problems = Problems(master, sets if robust else [])
+        for t, limits in enumerate(master.grid.limit_mw):
+            master.clock.check()
+            master.add([limit_row(master, t, line) for line in np.flatnonzero(np.isfinite(limits)).tolist()])
+        if not robust:
+            master.add(total_rows(master, sets))
+
+    def find(self, point: Point, prove: bool) -> Findings:
+        master = self._master
+        with master.clock.timing("search"):
+            rows = [
+                limit_row(master, t, overload.line, overload.lost)
+                for t, flow in enumerate(point.flow_mw)
+                for overload in master.grid.overloads(t, flow, TOLERANCE_MW / 2)
+            ]
+            if not self._robust:
+                return Findings(rows, dict.fromkeys(self._sets, "not_checked"))
+            for uncertainty in self._sets:
+                if (deviation := self._worst(uncertainty, point)) is not None:
+                    rows += self._recourse(Deviation(uncertainty, deviation))
+            return Findings(rows, dict.fromkeys(self._sets, "exact"))
+
+    def _worst(self, uncertainty: UncertaintySet, point: Point) -> Array | None:
+        problem = self._problems.at(uncertainty, point)
+        for sign, needed, covered in zip((-1, 1), uncertainty.totals, problem.totals, strict=True):
+            if abs(needed - covered) > TOLERANCE_MW:
+                return uncertainty.worst(np.full(len(uncertainty.buses), float(sign)))
+        if not len(problem.sides) or not len(problem.up):
+            return None
+        violation = exact_search(problem, self._master.clock)
+        return violation and uncertainty.worst(violation.level - violation.weights @ problem.sides.deviations)
+
+    def _recourse(self, scenario: Deviation) -> list[Row]:
+        """A move δ for each bus within its reserves, Σδ = Σε, and every line of the island within its limit."""
+        master, uncertainty = self._master, scenario.uncertainty
+        master.clock.check()
+        t, up, down = uncertainty.period, master.reserve_up, master.reserve_down
+        topology = master.grid.topologies[t]
+        buses = np.union1d(up.bus, down.bus)
+        buses = buses[topology.island_of[buses] == uncertainty.island]
+        free = np.full(len(buses), np.inf)
+        moves = highs.add_columns(master.solver, np.zeros(len(buses)), -free, free)
+
+        total = -scenario.mw.sum()
+        rows = [Row(moves, -np.ones(len(buses)), total, total, Meaning(t, level=1.0, scenario=scenario))]
+        for bus, move in zip(buses, moves, strict=True):
+            for sign, reserve in ((1.0, up), (-1.0, down)):
+                held = reserve.columns[reserve.bus == bus, t]
+                rows.append(Row(np.r_[move, held], np.r_[sign, -np.ones(len(held))], -np.inf, 0.0))
+        limits = master.grid.limit_mw[t]
+        for line in np.flatnonzero(
+            np.isfinite(limits) & (topology.island_of_line == uncertainty.island)
+        ).tolist():
+            shift = topology.shift_row(line)
+            columns, factors, constant = master.flow_terms(t, {line: 1.0})
+            constant -= shift[uncertainty.buses] @ scenario.mw
+            bounds = -limits[line] - constant, limits[line] - constant
+            meaning = Meaning(t, {line: 1.0}, scenario=scenario)
+            rows.append(Row(np.r_[columns, moves], np.r_[factors, shift[buses]], *bounds, meaning))
+        return rows

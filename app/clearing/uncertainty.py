@@ -1,0 +1,65 @@
+"""The uncertainty set of each period and island."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.market.case import Case
+from app.market.fields import Array, Indices
+from app.market.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class UncertaintySet:
+    """−down ≤ ε ≤ up at each bus, with Σ ε⁺/up + ε⁻/down ≤ budget. The bounds include Λ.
+
+    Islands share no moves, so each is searched alone, and can meet the whole budget.
+    """
+
+    period: int
+    island: int
+    buses: Indices
+    up: Array
+    down: Array
+    budget: float
+
+    @cached_property
+    def shares(self) -> Array:
+        """How much of its bound each bus takes at a vertex, from the least valuable bus to the most."""
+        return np.clip(self.budget - np.arange(len(self.buses)), 0, 1)[::-1].copy()
+
+    @cached_property
+    def totals(self) -> tuple[float, float]:
+        """The least and the greatest Σε."""
+        return -float(np.sort(self.down) @ self.shares), float(np.sort(self.up) @ self.shares)
+
+    def support(self, prices: Array) -> Array:
+        """max π·ε over the set, for each π along the last axis."""
+        return np.sort(np.maximum(prices * self.up, -prices * self.down), axis=-1) @ self.shares
+
+    def worst(self, prices: Array) -> Array:
+        """The ε that attains `support`."""
+        bound = np.where(prices >= 0, self.up, -self.down)
+        order = np.argsort(prices * bound, axis=-1, kind="stable")
+        share = np.empty_like(bound)
+        np.put_along_axis(share, order, self.shares, axis=-1)
+        return share * bound
+
+
+def uncertainty_sets(case: Case, grid: Grid) -> list[UncertaintySet]:
+    """The sets that hold more than zero, in order of period."""
+    bounds = np.zeros((2, case.periods, len(grid.bus_index)))
+    for source in case.uncertainties:
+        bounds[:, :, grid.bus_index[source.bus]] += source.bounds_mw(case.periods)
+    up, down = case.rules.bus_budget * bounds
+    budget = len(grid.bus_index) if case.rules.system_budget is None else case.rules.system_budget
+    sets = []
+    for t, topology in enumerate(grid.topologies if budget else []):
+        uncertain = up[t] + down[t] > 0
+        for island in np.unique(topology.island_of[uncertain]).tolist():
+            buses = np.flatnonzero(uncertain & (topology.island_of == island))
+            sets.append(
+                UncertaintySet(t, island, buses, up[t, buses], down[t, buses], min(budget, len(buses)))
+            )
+    return sets
