@@ -1,0 +1,206 @@
+"""Seeded markets that are congested, mostly feasible, and small enough for brute force."""
+
+import random
+
+from app.market.case import Case
+from app.market.errors import parse
+from tests.markets import item, line, thermal
+
+
+def thermal_market(seed):
+    """Thermal units, fixed demand, declarations and rights on a meshed network."""
+    return parse(Case, _Draw(seed).case)
+
+
+def full_market(seed):
+    """The same with a draw of every resource kind, network feature and rule."""
+    draw = _Draw(seed)
+    draw.vary_units()
+    draw.add_resources()
+    draw.vary_network()
+    draw.vary_rules()
+    return parse(Case, draw.case)
+
+
+class _Draw:
+    def __init__(self, seed):
+        self.rng = rng = random.Random(seed)
+        self.periods = rng.randint(3, 4)
+        self.buses = list("abcdefg"[: rng.randint(5, 7)])
+        ring = zip(self.buses, self.buses[1:] + self.buses[:1], strict=True)
+        ends = [*ring, *(rng.sample(self.buses, 2) for _ in range(rng.randint(2, 3)))]
+        self.lines = [
+            line(f"L{k}", pair, self.number(15, 45), self.number(0.05, 0.3)) for k, pair in enumerate(ends)
+        ]
+        self.units = [self.unit(k, bus) for k, bus in enumerate([*self.buses, rng.choice(self.buses)])]
+        self.case = {
+            "name": f"random-{seed}",
+            "periods": self.periods,
+            "rules": {
+                "bus_budget": rng.choice([0.8, 1]),
+                "system_budget": rng.choice([1, 1.5, 2, None]),
+                "gap": 0,
+            },
+            "network": {"buses": [{"id": bus} for bus in self.buses], "lines": self.lines},
+            "offers": list(self.units),
+            "bids": [item(f"D{bus}", bus, demand_mw=self.series(25, 50)) for bus in self.buses],
+            "uncertainties": [
+                item(f"U{bus}", bus, bound_mw=self.series(8, 26))
+                for bus in rng.sample(self.buses, rng.randint(3, 4))
+            ],
+            "ftrs": [self.right(k) for k in range(2)],
+        }
+
+    def number(self, low, high):
+        return round(self.rng.uniform(low, high), 2)
+
+    def series(self, low, high):
+        return [self.number(low, high) for _ in range(self.periods)]
+
+    def chance(self, probability):
+        return self.rng.random() < probability
+
+    def all_but_one_period(self):
+        out = self.rng.randrange(self.periods)
+        return [t != out for t in range(self.periods)]
+
+    def unit(self, k, bus):
+        low, high, price, on = (
+            self.number(5, 20),
+            self.number(70, 140),
+            self.number(10, 45),
+            self.chance(0.85),
+        )
+        return thermal(
+            f"G{k}",
+            price,
+            high,
+            bus,
+            segments=[
+                {"up_to_mw": round((low + high) / 2, 2), "price": price},
+                {"up_to_mw": high, "price": round(price + self.number(1, 10), 2)},
+            ],
+            min_mw=low,
+            min_load_cost=round(low * price + self.number(0, 150), 2),
+            startup_cost=self.number(0, 300),
+            shutdown_cost=self.number(0, 40),
+            ramp_up_mw_per_hour=self.number(15, 45),
+            ramp_down_mw_per_hour=self.number(15, 45),
+            min_up_hours=self.rng.randint(1, 3),
+            min_down_hours=self.rng.randint(1, 2),
+            initial_hours=self.rng.randint(1, 4) * (1 if on else -1),
+            initial_mw=self.number(20, 40) if on else 0,
+        )
+
+    def right(self, k):
+        source, sink = self.rng.sample(self.buses, 2)
+        ends = {"source_bus": source, "sink_bus": sink}
+        return {"id": f"R{k}", "participant": "trader", "mw": self.number(2, 12)} | ends
+
+    def reserve_offers(self):
+        return {
+            name: self.rng.choice(
+                [
+                    {"price": self.number(0.5, 6)},
+                    {"cap_mw": self.series(3, 20)},
+                    {"price": [self.rng.choice([0, 2.5]) for _ in range(self.periods)], "cap_mw": 15},
+                ]
+            )
+            for name in ("reserve_up", "reserve_down")
+            if self.chance(0.4)
+        }
+
+    def vary_units(self):
+        for unit in self.units:
+            first, cost = unit["segments"][0], unit["startup_cost"]
+            steps = [{"hours_off": 1.5, "cost": cost + 60}, {"hours_off": 3, "cost": cost + 200}]
+            cheaper = first | {"price": self.series(-5, first["price"])}
+            variations = [
+                {"startup_mw": self.number(25, 60)},
+                {"shutdown_mw": self.number(25, 60)},
+                {"startup_steps": steps},
+                {"max_mw": self.series(25, 120)},
+                {"min_mw": self.series(2, 24), "min_load_cost": self.series(100, 500)},
+                {"segments": [cheaper, unit["segments"][1]]},
+                {"ramp_up_mw_per_hour": None},
+                {"ramp_down_mw_per_hour": None},
+                {"min_up_hours": self.number(0, 3), "min_down_hours": self.number(0, 2)},
+            ]
+            for variation in variations:
+                if self.chance(0.3):
+                    unit.update(variation)
+            unit.update(self.reserve_offers())
+            if self.chance(0.15):
+                unit["available"] = self.all_but_one_period()
+            elif unit["initial_hours"] > 0 and self.chance(0.15):
+                unit["must_run"] = self.all_but_one_period()
+
+    def add_resources(self):
+        rng, offers, bids = self.rng, self.case["offers"], self.case["bids"]
+        wind = {"forecast_mw": self.series(10, 60), "min_mw": rng.choice([0, 5]), "price": self.number(-8, 5)}
+        battery = {
+            "capacity_mwh": self.number(25, 50),
+            "initial_mwh": self.number(10, 20),
+            "final_mwh": rng.choice([None, 15]),
+            "charge_mw": self.series(10, 25),
+            "discharge_mw": self.number(10, 25),
+            "charge_efficiency": rng.choice([1, 0.9]),
+            "discharge_efficiency": rng.choice([1, 0.85]),
+            "charge_price": rng.choice([0, 1, -3]),
+            "discharge_price": rng.choice([0, 2]),
+        }
+        offers.append(item("W", rng.choice(self.buses), kind="renewable", **wind))
+        offers.append(item("S", rng.choice(self.buses), kind="storage", **battery, **self.reserve_offers()))
+        if self.chance(0.4):
+            pump = {"min_mw": -20, "min_load_cost": -self.number(400, 800), "initial_hours": -2}
+            offers.append(
+                thermal("P", self.number(20, 40), rng.choice([-5, 10]), rng.choice(self.buses), **pump)
+            )
+        steps = [{"mw": self.series(0, 15), "price": self.series(10, 60)} for _ in range(2)]
+        bids.append(item("flexible", bids[0]["bus"], demand_mw=rng.choice([0, 8]), steps=steps))
+        bids.append(item("rooftop", rng.choice(self.buses), demand_mw=self.series(-12, 3)))
+        skewed = {"up_mw": self.series(0, 6), "down_mw": rng.choice([0, self.series(0, 10)])}
+        self.case["uncertainties"].append(item("skewed", self.case["uncertainties"][0]["bus"], **skewed))
+        if self.chance(0.5):
+            self.case["uncertainties"][1] |= {"bound_mw": None, "up_mw": 0, "down_mw": self.series(4, 18)}
+
+    def vary_network(self):
+        rng, network = self.rng, self.case["network"]
+        rng.choice(self.lines)["limit_mw"] = self.series(15, 45)
+        rng.choice(self.lines)["limit_mw"] = None
+        if self.chance(0.4):
+            rng.choice(self.lines)["phase_shift_degrees"] = self.number(-3, 3)
+        if self.chance(0.4):
+            rng.choice(self.lines)["in_service"] = self.all_but_one_period()
+        if self.chance(0.2):
+            rng.choice(self.lines)["reactance_pu"] = -0.012
+        if self.chance(0.4):
+            # A spur that becomes an island for one period.
+            network["buses"].append({"id": "z"})
+            self.lines.append(
+                line("spur", ("z", rng.choice(self.buses)), 20, in_service=self.all_but_one_period())
+            )
+            self.case["offers"].append(thermal("Gz", self.number(15, 50), 60, "z"))
+            self.case["bids"].append(item("Dz", "z", demand_mw=self.series(10, 25)))
+            self.case["uncertainties"][-2] |= {"bus": "z", "bound_mw": self.series(2, 8)}
+        if self.chance(0.5):
+            network["contingencies"] = [
+                lost["id"] for lost in (*rng.sample(self.lines[:-1], 2), self.lines[-1])
+            ]
+            for watched in rng.sample(self.lines, len(self.lines) - 2):
+                watched["emergency_limit_mw"] = self.number(25, 55)
+
+    def vary_rules(self):
+        rules = self.case["rules"]
+        self.case["period_minutes"] = self.rng.choice([15, 30, 60, 60])
+        for unit in self.units:
+            for ramp in ("ramp_up_mw_per_hour", "ramp_down_mw_per_hour"):
+                unit[ramp] = unit[ramp] and unit[ramp] * 60 / self.case["period_minutes"]
+        if self.chance(0.4):
+            rules["shortage_price"] = self.rng.choice([45, 1000])
+        if self.chance(0.4):
+            rules["reserve_shortage_price"] = self.rng.choice([4, 300])
+        if self.chance(0.15):
+            rules["scheme"] = "traditional"
+        if self.chance(0.08):
+            rules["line_limits"] = False
