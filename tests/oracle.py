@@ -56,7 +56,7 @@ def at(series, t, default=None):
 
 
 def vertices(bounds, budget):
-    """Every deviation with each bus at zero, a bound, or the budget's fraction of one, that spends the budget."""
+    """Every way to spend the budget with each bus at zero, at a bound, or at the fraction left of one."""
     budget = len(bounds) if budget is None else min(budget, len(bounds))
     shares = [min(max(budget - k, 0), 1) for k in range(len(bounds))]
     found = {
