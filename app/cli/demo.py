@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.serve import DEFAULT_PORT, LOOPBACK, Host
-from app.cli.terminal import Exit, fail, out
+from app.cli.terminal import Exit, fail
 
 if TYPE_CHECKING:
     import socket
@@ -23,7 +23,8 @@ def demo(
     from tempfile import TemporaryDirectory
 
     from app.cli.api_calls import Api, ApiError
-    from app.cli.demo_market import run_market, show_access
+    from app.cli.demo_market import run_market
+    from app.cli.demo_report import show_access, show_results
     from app.cli.environment import read_settings, ready_database
     from app.cli.keys import issue_operator_key
     from app.cli.service import running_service
@@ -40,11 +41,12 @@ def demo(
             try:
                 with Api(service.url, operator_key) as operator:
                     market, keys = run_market(operator)
+                    with operator.acting_as(keys["reader"]) as reader:
+                        show_results(reader, market)
             except ApiError as error:
                 fail(Exit.UNAVAILABLE, str(error))
             if not then_exit:
                 show_access(service.url, market, {"operator": operator_key} | keys)
-                out.print("\nCtrl-C stops the service and deletes its data.")
                 service.serve_until_interrupted()
 
 

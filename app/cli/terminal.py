@@ -1,5 +1,6 @@
 """What the commands print, and how they exit."""
 
+from decimal import Decimal
 from enum import IntEnum
 from typing import NoReturn
 
@@ -26,6 +27,6 @@ def fail(code: Exit, message: str) -> NoReturn:
     raise typer.Exit(int(code))
 
 
-def to_the_cent(amount: float) -> str:
+def to_the_cent(amount: float | Decimal) -> str:
     """A price or a cost with two decimals, and never as -0.00."""
     return f"{amount:z,.2f}"

@@ -1,0 +1,50 @@
+"""What the demo shows of the published market."""
+
+from rich import box
+from rich.table import Table
+
+from app.cli.api_calls import Api
+from app.cli.terminal import out, to_the_cent
+
+# In this hour a line is congested and uncertainty has a price, so the prices differ from bus to bus.
+HOUR = 21
+PARTICIPANT = "genco-1"
+
+
+def show_results(reader: Api, market: str) -> None:
+    prices = _table("Bus", "LMP", "UMP up", "UMP down")
+    for at in reader.prices(market, HOUR):
+        prices.add_row(at.bus, *map(to_the_cent, (at.lmp, at.ump_up, at.ump_down)))
+    out.print(f"\nPrices in hour {HOUR}: energy (LMP) in $/MWh, and uncertainty (UMP) in $/MW", style="bold")
+    out.print(prices)
+
+    statement = reader.statement(market, PARTICIPANT)
+    in_hour = {entry.kind: entry for entry in statement.entries if entry.period == HOUR}
+    lines = _table("Entry", f"Hour {HOUR}, MW", "Price", "Amount, $", "Whole day, $")
+    for kind, total in statement.totals.items():
+        entry = in_hour.get(kind)
+        figures = (entry.quantity, entry.price, entry.amount) if entry else (None, None, None)
+        cells = ("" if figure is None else to_the_cent(figure) for figure in figures)
+        lines.add_row(kind, *cells, to_the_cent(total))
+    hour_total = sum(entry.amount for entry in in_hour.values())
+    lines.add_row("total", "", "", to_the_cent(hour_total), to_the_cent(statement.total), style="bold")
+    out.print(f"\nStatement of {PARTICIPANT}: a positive amount is paid to it", style="bold")
+    out.print(lines)
+
+
+def show_access(url: str, market: str, keys: dict[str, str]) -> None:
+    out.print("\nKeys", style="bold")
+    for holder, key in keys.items():
+        out.print(f"  {holder:<11} {key}")
+    out.print(f"\nServing on {url} (the API's reference is at /docs). Try:")
+    out.print(
+        f"  curl -H 'Authorization: Bearer {keys['reader']}' '{url}/v1/markets/{market}/prices?period={HOUR}'"
+    )
+    out.print("Ctrl-C stops the service and deletes its data.")
+
+
+def _table(label: str, *figures: str) -> Table:
+    table = Table(label, box=box.SIMPLE_HEAD, show_edge=False)
+    for heading in figures:
+        table.add_column(heading, justify="right")
+    return table
