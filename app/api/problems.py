@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 class FieldError(Model):
     field: str
-    """A path in the body, such as `segments[1].price`, or the name of a parameter; empty for the whole body."""
+    """A path in the body, such as `segments[1].price`, or a parameter; empty for the whole body."""
     message: str
     value: str | int | float | bool | None
 

@@ -77,7 +77,7 @@ def _totals_cents(tx: Connection, result_id: int) -> dict[str, int]:
 
 
 def _issue_statements(tx: Connection, market_id: str, version: int, totals: dict[str, int]) -> None:
-    """The feed's lock is held until the commit, so statements become visible in the order of their numbers."""
+    """The feed's lock is held until the commit, so statements appear in the order of their numbers."""
     earlier = sa.select(statements).where(*equal_to(statements, market=market_id, version=version - 1))
     before = {row.participant: row.total_cents for row in tx.execute(earlier)}
     last = tx.scalar(sa.select(sa.func.max(statements.c.sequence))) or 0

@@ -1,0 +1,62 @@
+import pytest
+from fastapi.testclient import TestClient
+
+from app.api.application import create_app
+from app.settings import Settings
+from app.store import keys
+from app.store.schema import migrate
+from tests.store.congested import CASE, as_operator, work
+
+
+class Service:
+    """The API in this process, with the test as its worker."""
+
+    def __init__(self, database_url):
+        self.woken = []
+        self.app = create_app(Settings(database_url=database_url), self.woken.append)
+        self.database = self.app.state.database
+        migrate(self.database)
+        self.operator = self.client(
+            as_operator(self.database, keys.issue_key, keys.NewKey(role="operator")).secret
+        )
+
+    def client(self, secret):
+        return TestClient(self.app, "http://testserver/v1", headers={"Authorization": f"Bearer {secret}"})
+
+    def post(self, path, body=None, **options):
+        """As the operator; it must succeed."""
+        return self.operator.post(path, json=body, **options).raise_for_status().json()
+
+    def participant(self, name):
+        return self.client(self.post("/keys", {"role": "participant", "participant": name})["secret"])
+
+    def reader(self):
+        return self.client(self.post("/keys", {"role": "reader"})["secret"])
+
+    def load(self, case=CASE, market="m"):
+        return self.post("/markets/import", case.model_dump(mode="json"), params={"id": market})
+
+    def clear(self, market="m", **rules):
+        return work(self.database, self.post(f"/markets/{market}/clearings", {"rules": rules})["id"])
+
+    def publish(self, market="m", replaces=None, **rules):
+        self.post(f"/markets/{market}/close")
+        return self.post(f"/clearings/{self.clear(market, **rules)}/publish", {"replaces": replaces})
+
+
+@pytest.fixture
+def service(tmp_path):
+    service = Service(f"sqlite:///{tmp_path}/test.db")
+    yield service
+    service.database.close()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def either(request):
+    """The service on each database in turn."""
+    if request.param == "sqlite":
+        yield request.getfixturevalue("service")
+        return
+    service = Service(request.getfixturevalue("postgres_url"))
+    yield service
+    service.database.close()
