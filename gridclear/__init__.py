@@ -1,1 +1,38 @@
-"""The public Python interface."""
+"""Clear a day-ahead electricity market under uncertainty.
+
+The names listed in `__all__` are the public interface, and keep working in every later release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from app.formats.json_files import read_case, read_result
+from app.market.case import Case
+from app.market.errors import ClearingError, InputError
+from app.market.options import ClearingOptions
+from app.market.result import Result
+
+if TYPE_CHECKING:
+    from app.pipeline import clear_market
+    from app.verification import verify
+
+__all__ = [
+    "Case",
+    "ClearingError",
+    "ClearingOptions",
+    "InputError",
+    "Result",
+    "clear_market",
+    "read_case",
+    "read_result",
+    "verify",
+]
+
+# The solver takes a second to import, which a program that only reads results should not pay.
+_ON_FIRST_USE = {"clear_market": "app.pipeline", "verify": "app.verification"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _ON_FIRST_USE:
+        return getattr(import_module(_ON_FIRST_USE[name]), name)
+    raise AttributeError(f"module 'gridclear' has no attribute {name!r}")

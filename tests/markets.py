@@ -26,10 +26,10 @@ def shared_file(name):
     return SHARED / name
 
 
-def thermal(name, price, max_mw, bus="a", **fields):
+def thermal(name, price, up_to_mw, bus="a", **fields):
     """A unit with one price, already on at its minimum."""
     base = {"kind": "thermal", "id": name, "participant": f"owner-{name}", "bus": bus, "initial_hours": 24}
-    offer = base | {"segments": [{"up_to_mw": max_mw, "price": price}]} | fields
+    offer = base | {"segments": [{"up_to_mw": up_to_mw, "price": price}]} | fields
     low = offer.get("min_mw", 0)
     low = low[0] if isinstance(low, list) else low
     return {"initial_mw": low if offer["initial_hours"] > 0 else 0} | offer

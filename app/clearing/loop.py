@@ -75,7 +75,7 @@ class Loop:
             self.best, self._clock.upper_bound = schedule, schedule.point.cost
 
     def _generate(self, phase: Phase) -> Schedule | None:
-        """Add rows to the LP until it breaks none. None if it turns infeasible, or no better than the best."""
+        """Add rows until the LP breaks none. None if it turns infeasible, or no better than the best."""
         master, clock = self._master, self._clock
         while (point := master.solve()) and point.cost < clock.upper_bound:
             if phase == "relaxation":

@@ -49,10 +49,12 @@ class TextbookSeparator:
         if not len(problem.sides) or not len(problem.up):
             return None
         violation = exact_search(problem, self._master.clock)
-        return violation and uncertainty.worst(violation.level - violation.weights @ problem.sides.deviations)
+        if violation is None:
+            return None
+        return uncertainty.worst(violation.level - violation.weights @ problem.sides.deviations)
 
     def _recourse(self, scenario: Deviation) -> list[Row]:
-        """A move δ for each bus within its reserves, Σδ = Σε, and every line of the island within its limit."""
+        """A move δ for each bus within its reserves, Σδ = Σε, and the island's lines within their limits."""
         master, uncertainty = self._master, scenario.uncertainty
         master.clock.check()
         t, up, down = uncertainty.period, master.reserve_up, master.reserve_down
@@ -74,7 +76,7 @@ class TextbookSeparator:
         ).tolist():
             shift = topology.shift_row(line)
             columns, factors, constant = master.flow_terms(t, {line: 1.0})
-            constant -= shift[uncertainty.buses] @ scenario.mw
+            constant -= float(shift[uncertainty.buses] @ scenario.mw)
             bounds = -limits[line] - constant, limits[line] - constant
             meaning = Meaning(t, {line: 1.0}, scenario=scenario)
             rows.append(Row(np.r_[columns, moves], np.r_[factors, shift[buses]], *bounds, meaning))

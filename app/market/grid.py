@@ -53,7 +53,7 @@ class Topology:
         self._flow_by_angle = sparse.csr_array(self._incidence[:, self._free] * susceptance[:, None])
         try:
             self._lu = splu(sparse.csc_array(self._incidence[:, self._free].T @ self._flow_by_angle))
-            singular = np.any(abs(self._lu.U.diagonal()) < 1e-9)
+            singular = bool(np.any(abs(self._lu.U.diagonal()) < 1e-9))
         except RuntimeError:
             singular = True
         if singular:
@@ -100,9 +100,9 @@ class Topology:
         splits = np.array(
             [
                 abs(share) < 1e-12 or (abs(share) < 1e-4 and self._is_bridge(line))
-                for line, share in zip(listed, elsewhere, strict=True)
+                for line, share in zip(listed.tolist(), elsewhere, strict=True)
             ],
-            dtype=bool,
+            dtype=np.bool_,
         )
         lost, factors = listed[~splits], transfer[:, ~splits] / elsewhere[~splits]
         factors[lost, np.arange(len(lost))] = -1

@@ -1,0 +1,81 @@
+"""Says why a market cannot be served, from a clearing that buys nothing but the least shortage."""
+
+import numpy as np
+
+from app.market.case import Case
+from app.market.grid import Grid
+from app.market.result import Bottleneck, Diagnosis, Outcome, Shortage
+from app.market.wording import names_in_words, periods_in_words
+
+_VERDICT = "The market cannot be served."
+_TROUBLES = {
+    "shed": "Demand cannot be met",
+    "spill": "Output that cannot be turned down has nowhere to go",
+    "uncovered_up": "Upward uncertainty cannot be covered",
+    "uncovered_down": "Downward uncertainty cannot be covered",
+}
+
+
+def relief_case(case: Case) -> Case:
+    """The weights make it leave uncertainty uncovered long before it gives up any of the forecast."""
+    return case.with_rules(shortage_price=100.0, reserve_shortage_price=1.0, gap=0.01)
+
+
+def diagnose(grid: Grid, relieved: Outcome) -> Diagnosis:
+    """From the outcome of `relief_case`. The lines to blame are those that it puts a price on."""
+    short = {shortage.period for shortage in relieved.shortages}
+    priced = {(s.period, line) for s in relieved.scenarios for line in s.lines}
+    priced |= {(t, name) for name, line in relieved.lines.items() for t in short if line.shadow_price[t - 1]}
+    limits = [(t, line, None, grid.limit_mw) for t, line in priced]
+    after_loss = [(c.period, c.line, c.lost_line, grid.emergency_limit_mw) for c in relieved.contingencies]
+    bottlenecks = [
+        Bottleneck(period=t, line=line, lost_line=lost, limit_mw=table.item(t - 1, grid.line_index[line]))
+        for t, line, lost, table in [*limits, *after_loss]
+        if t in short
+    ]
+    bottlenecks.sort(key=lambda found: (found.period, grid.line_index[found.line]))
+    sentences = shortages_in_words(relieved.shortages) or ["It falls short by less than 0.000001 MW."]
+    if bottlenecks:
+        names = (
+            b.line if b.lost_line is None else f"{b.line} after the loss of {b.lost_line}"
+            for b in bottlenecks
+        )
+        sentences.append(f"Lines at their limits: {names_in_words(names)}.")
+    summary = " ".join([_VERDICT, *sentences])
+    return Diagnosis(summary=summary, shortages=relieved.shortages, bottlenecks=bottlenecks)
+
+
+def diagnose_loop_flows(grid: Grid) -> Diagnosis:
+    """With every bus free to shed and spill, only a phase shift can still overload a line."""
+    lines = grid.network.lines
+    found = [
+        (t + 1, o) for t, top in enumerate(grid.topologies) for o in grid.overloads(t, top.loop_flow_mw, 0)
+    ]
+    names, when = names_in_words(lines[o.line].id for _, o in found), periods_in_words(t for t, _ in found)
+    most = max((overload.excess_mw for _, overload in found), default=0)
+    summary = f"{_VERDICT} Phase shifts alone overload {names} in {when}, by up to {most:.3f} MW."
+    bottlenecks = [
+        Bottleneck(
+            period=t,
+            line=lines[o.line].id,
+            lost_line=None if o.lost is None else lines[o.lost].id,
+            limit_mw=o.limit_mw,
+        )
+        for t, o in found
+    ]
+    return Diagnosis(summary=summary, shortages=[], bottlenecks=bottlenecks)
+
+
+def shortages_in_words(shortages: list[Shortage]) -> list[str]:
+    """A sentence for each kind of shortage."""
+    sentences = []
+    for kind, trouble in _TROUBLES.items():
+        if found := sorted((s for s in shortages if s.kind == kind), key=lambda s: -s.mw):
+            by_period = np.bincount([s.period for s in found], [s.mw for s in found])
+            buses = list(dict.fromkeys(s.bus for s in found))
+            sentences.append(
+                f"{trouble} in {periods_in_words(s.period for s in found)}, "
+                f"at {'bus' if len(buses) == 1 else 'buses'} {names_in_words(buses)}: "
+                f"the most is {by_period.max():,.3f} MW, in period {by_period.round(6).argmax()}."
+            )
+    return sentences

@@ -1,0 +1,29 @@
+"""What an operator should know about a case that did not stop it from clearing."""
+
+from collections import defaultdict
+
+from app.clearing.diagnosis import shortages_in_words
+from app.market.case import Case
+from app.market.grid import Grid
+from app.market.result import Outcome
+from app.market.rights import rights_faults
+from app.market.wording import periods_in_words
+
+
+def warnings_for(case: Case, grid: Grid, outcome: Outcome) -> list[str]:
+    warnings = shortages_in_words(outcome.shortages)
+    if split := [t + 1 for t, topology in enumerate(grid.topologies) if topology.islands > 1]:
+        warnings.append(
+            f"The network has islands in {periods_in_words(split)}; each balances and prices alone."
+        )
+    skipped = defaultdict(list)
+    for t, topology in enumerate(grid.topologies if grid.has_contingencies else []):
+        for line in topology.outages.splitting:
+            skipped[grid.network.lines[line].id].append(t + 1)
+    warnings += [
+        f"Losing line {line} would split the network in {periods_in_words(periods)}; that is not covered."
+        for line, periods in skipped.items()
+    ]
+    return warnings + [
+        f"The rights fail the feasibility test: {fault.message}." for fault in rights_faults(grid, case.ftrs)
+    ]
