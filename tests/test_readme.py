@@ -1,0 +1,21 @@
+import re
+
+import gridclear
+from tests.markets import ROOT
+
+
+def test_the_readmes_program_prints_what_it_says(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    (program,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    exec(program, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", program, re.MULTILINE)
+
+
+def test_every_public_name_can_be_imported():
+    assert all(getattr(gridclear, name) for name in gridclear.__all__)
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
