@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import subprocess
 import time
 from contextlib import ExitStack, suppress
@@ -23,6 +24,11 @@ def wait_until(condition, what, pause_seconds=0.02):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(pause_seconds)
     return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def is_gone(process):

@@ -20,11 +20,10 @@ def _die_with_parent() -> None:
 
 
 def _solve(options: bytes, case: bytes, channel: BinaryIO) -> None:
-    from app.pipeline import clear_market
-
     from app.market.case import Case
     from app.market.errors import ClearingError, InputError, parse
     from app.market.options import ClearingOptions
+    from app.pipeline import clear_market
 
     def send(kind: str, content: str) -> None:
         channel.write(f"{kind} {content}\n".encode())

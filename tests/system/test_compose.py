@@ -2,22 +2,16 @@
 
 import os
 import re
-import socket
 import sysconfig
 
 import pytest
 import yaml
 
 from tests.markets import PAPER_RUNS, ROOT, SIX_BUS, load
-from tests.stack import Stack, wait_until
+from tests.stack import Stack, free_port, wait_until
 from tests.system.operations import clear_case
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def test_the_compose_files_services_become_healthy_and_clear_a_market(tmp_path, postgres_url, redis_broker):

@@ -8,7 +8,7 @@ import pytest
 
 from app.market.case import COLLECTIONS
 from tests.markets import MESHED_SMALL, PAPER_RUNS, SIX_BUS, load, shared_file
-from tests.stack import Stack
+from tests.stack import Stack, descendant, is_gone, wait_until
 from tests.system.operations import clear_case, close_and_clear, ok
 
 PAPER = PAPER_RUNS[0]
@@ -100,4 +100,15 @@ def test_ieee_118_clears_within_its_gap_shows_progress_and_passes_the_audit(stac
     assert result["lower_bound"] <= best_known
     assert any(state["state"] == "running" and state["progress"] for state in seen)
     audit(stack, path, result)
-    print(f"queued {seen[-1]['created_at']}, stored {seen[-1]['finished_at']}, {result['seconds']}")
+
+
+def test_cancelling_a_clearing_kills_its_solver_and_the_worker_takes_the_next(stack, operator):
+    market = ok(operator.post("/v1/markets/import", json=load(SIX_BUS)))["id"]
+    clearing = operator.post(f"/v1/markets/{market}/clearings").headers["Location"]
+    solver = descendant("worker.solver")
+    solver.suspend()
+
+    ok(operator.post(f"{clearing}/cancel"))
+    wait_until(lambda: is_gone(solver), "the solver to be killed")
+    close_and_clear(operator, market)
+    assert ok(operator.get(clearing))["state"] == "cancelled"

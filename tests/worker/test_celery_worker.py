@@ -1,9 +1,12 @@
+import shutil
 import socket
+
+import pytest
 
 from app.broker import Broker
 from app.settings import Settings
 from tests.markets import shared_file
-from tests.stack import Stack, descendant, is_gone, wait_until
+from tests.stack import Stack, descendant, free_port, is_gone, wait_until
 
 
 def test_a_job_whose_message_was_lost_and_whose_worker_was_killed_still_finishes(
@@ -54,3 +57,21 @@ def test_waking_a_worker_while_redis_is_down_only_warns(caplog):
         silent.bind(("127.0.0.1", 0))
         Broker(Settings(broker_url=f"redis://127.0.0.1:{silent.getsockname()[1]}")).wake("some-job")
     assert "some-job waits for the sweep" in caplog.text
+
+
+@pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
+def test_a_job_queued_while_redis_is_down_runs_once_it_is_back(tmp_path, postgres_url, postgres_queue):
+    port = free_port()
+    servers = {"database_url": postgres_url, "broker_url": f"redis://127.0.0.1:{port}"}
+    with Stack(tmp_path, **servers, lease_seconds=2, sweep_seconds=0.2) as stack:
+
+        def start_redis():
+            return stack.start("--bind", "127.0.0.1", "--port", port, "--save", "", program=["redis-server"])
+
+        redis = start_redis()
+        worker = stack.worker()
+        redis.stop()
+        job_id = postgres_queue.add()
+        worker.wait_for("waits for the sweep")
+        start_redis()
+        assert postgres_queue.ended(job_id).state == "succeeded"
