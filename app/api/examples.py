@@ -1,4 +1,4 @@
-"""The examples in the OpenAPI document. Sent in the order of the routes, they clear a two-bus market."""
+"""The examples in the OpenAPI document. Together they register, clear and settle a two-bus market."""
 
 from typing import Any
 
