@@ -10,10 +10,6 @@ from app.market.fields import Array, Indices
 from app.market.network import Network
 
 
-class SingularNetworkError(ValueError):
-    """Negative reactances cancel the others, so that injections do not determine flows."""
-
-
 class Topology:
     """Buses and lines are numbered as in the network. A line that is out carries nothing."""
 
@@ -40,10 +36,7 @@ class Topology:
         ground = np.zeros(len(index))
         ground[[buses[0] for buses in self.islands]] = np.abs(susceptance).max(initial=1.0)
         matrix = self._incidence.T @ self._flow_per_angle + sparse.diags_array(ground)
-        try:
-            self._factors = splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A")
-        except RuntimeError:
-            raise SingularNetworkError("the network's reactances cancel, so it has no flows") from None
+        self._factors = splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A")
         shift = np.radians([line.phase_shift_degrees for line in network.lines])
         pushed_mw = network.base_mva * shift * susceptance
         self.loop_flow_mw: Array = self.flows(self._incidence.T @ pushed_mw) - pushed_mw

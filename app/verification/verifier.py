@@ -1,7 +1,5 @@
 """The checks of a result, in the order in which they depend on each other."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from app.market.case import Case
@@ -10,7 +8,6 @@ from app.verification.books import book_faults
 from app.verification.costs import cost_faults
 from app.verification.day import Day
 from app.verification.flows import flow_faults
-from app.verification.network import SingularNetworkError
 from app.verification.prices import price_faults
 from app.verification.resources import resource_faults
 from app.verification.robustness import robustness_faults
@@ -24,14 +21,9 @@ def verify(case: Case, result: Result) -> list[str]:
         return faults + malformed
     if result.status == "infeasible":
         return faults
-    try:
-        with np.errstate(all="ignore"):
-            faults += _physical_faults(Day(case, result))
-    except SingularNetworkError as error:
-        faults.append(str(error))
+    # Absent limits are infinite, and their products with zero are never read.
+    with np.errstate(all="ignore"):
+        day = Day(case, result)
+        for check in (resource_faults, flow_faults, cost_faults, price_faults, robustness_faults):
+            faults += check(day)
     return faults + list(book_faults(case, result))
-
-
-def _physical_faults(day: Day) -> Iterator[str]:
-    for check in (resource_faults, flow_faults, cost_faults, price_faults, robustness_faults):
-        yield from check(day)
