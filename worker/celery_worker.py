@@ -67,7 +67,8 @@ def main() -> None:
         without_mingle=True,
     )
     worker.start()
-    sys.exit(worker.exitcode)
+    # Celery counts Ctrl-C as a failure, but a stop that was asked for is none.
+    sys.exit(0 if runner.stopping.is_set() else worker.exitcode)
 
 
 if __name__ == "__main__":

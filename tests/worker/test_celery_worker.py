@@ -1,4 +1,5 @@
 import shutil
+import signal
 import socket
 
 import pytest
@@ -6,7 +7,7 @@ import pytest
 from app.broker import Broker
 from app.settings import Settings
 from tests.markets import shared_file
-from tests.stack import Stack, descendant, free_port, is_gone, wait_until
+from tests.stack import PATIENCE_SECONDS, Stack, descendant, free_port, is_gone, wait_until
 
 
 def test_a_job_whose_message_was_lost_and_whose_worker_was_killed_still_finishes(
@@ -25,8 +26,9 @@ def test_a_job_whose_message_was_lost_and_whose_worker_was_killed_still_finishes
         assert second.stop() == 0
 
 
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_a_message_wakes_a_worker_and_stopping_it_hands_the_job_back(
-    tmp_path, postgres_url, redis_broker, postgres_queue
+    tmp_path, postgres_url, redis_broker, postgres_queue, stop
 ):
     with Stack.on_servers(tmp_path, postgres_url, redis_broker, sweep_seconds=3600) as stack:
         worker = stack.worker()
@@ -35,7 +37,8 @@ def test_a_message_wakes_a_worker_and_stopping_it_hands_the_job_back(
         solver = descendant("worker.solver", worker.pid)
         solver.suspend()
 
-        assert worker.stop() == 0
+        worker.send_signal(stop)
+        assert worker.wait(PATIENCE_SECONDS) == 0
         job = postgres_queue.job(job_id)
         assert (job.state, job.attempts, is_gone(solver)) == ("queued", 0, True)
 
