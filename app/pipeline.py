@@ -12,6 +12,7 @@ from app.market.options import ClearingOptions, Progress
 from app.market.result import Result
 from app.settlement.ledger import settle
 from app.verification import verify
+from app.verification.stress import stress_test
 
 
 def clear_market(
@@ -43,6 +44,10 @@ def clear_market(
     with clock.timing("verification"):
         if faults := verify(case, result):
             raise ClearingError(f"the result failed verification: {'; '.join(faults[:5])}")
+    if options.stress and result.status != "infeasible":
+        clock.announce("stress")
+        with clock.timing("stress"):
+            result = result.model_copy(update={"stress": stress_test(case, result, options.stress)})
     seconds = {work: round(spent, 3) for work, spent in {**clock.seconds, "total": clock.elapsed}.items()}
     return result.model_copy(update={"seconds": seconds})
 

@@ -9,6 +9,7 @@ from app.cli.demo import demo
 from app.cli.keys import keys
 from app.cli.migrate import migrate
 from app.cli.serve import serve
+from app.cli.stress import stress
 from app.cli.terminal import out
 from app.cli.worker import worker
 
@@ -20,7 +21,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, clear, serve, worker, migrate, keys):
+for command in (demo, clear, stress, serve, worker, migrate, keys):
     cli.command()(command)
 
 

@@ -5,9 +5,18 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.market.fields import Model
+from app.market.stress import StressPlan
 
 Phase = Literal[
-    "building", "relaxation", "dive", "commitment", "dispatch", "diagnosis", "settlement", "verification"
+    "building",
+    "relaxation",
+    "dive",
+    "commitment",
+    "dispatch",
+    "diagnosis",
+    "settlement",
+    "verification",
+    "stress",
 ]
 
 
@@ -17,6 +26,8 @@ class ClearingOptions(Model):
     time_limit_seconds: Annotated[float, Field(strict=True, gt=0, le=86_400)] | None = None
     """For the whole clearing. When it runs out, the best schedule proven robust is returned."""
     threads: Annotated[int, Field(strict=True, ge=1, le=64)] = 2
+    stress: StressPlan | None = None
+    """A stress test to run on the result, after the time limit's work is done."""
 
 
 class Progress(Model):

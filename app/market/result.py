@@ -10,6 +10,7 @@ from app.market.case import PeriodMinutes, Rules
 from app.market.fields import Model
 from app.market.options import ClearingOptions, Progress
 from app.market.statements import Settlement
+from app.market.stress import StressLevel
 
 Status = Literal["optimal", "feasible", "infeasible"]
 Proof = Literal["no_uncertainty", "totals", "pro_rata", "by_total", "branching", "exact", "not_checked"]
@@ -146,6 +147,8 @@ class Result(Outcome):
     rules: Rules
     options: ClearingOptions
     settlement: Settlement
+    stress: list[StressLevel] | None = None
+    """The report of `options.stress`."""
     seconds: dict[str, float]
     """Time by kind of work, and the `total`."""
     versions: dict[str, str]

@@ -10,14 +10,16 @@ from sqlalchemy import Connection
 from app.market.case import Case
 from app.market.errors import Fault, InputError
 from app.market.fields import MAX_ITEMS, Model
+from app.market.grid import Grid
 from app.market.item import Item
 from app.market.network import repeated_ids
 from app.market.offers import Offer
 from app.market.positions import Bid, Ftr, Uncertainty
+from app.market.rights import rights_faults
 from app.store.access import Caller
 from app.store.errors import Forbidden, NotFound, StaleRevision
 from app.store.markets import Market, hold_gate_open
-from app.store.networks import known_buses
+from app.store.networks import known_buses, load_network
 from app.store.participants import NOT_REGISTERED, unregistered
 from app.store.resources import SOLE_KINDS, Resource, find_resources
 from app.store.revisions import (
@@ -28,6 +30,7 @@ from app.store.revisions import (
     append,
     get_submission,
     replaced_revision,
+    snapshot,
 )
 
 
@@ -90,7 +93,7 @@ def withdraw(
     """The operator may withdraw anything, and a participant what it has submitted."""
     if caller.role != "operator":
         _require_submitter(caller, collection)
-    hold_gate_open(tx, market_id, alone=collection == "ftrs")
+    market = hold_gate_open(tx, market_id, alone=collection == "ftrs")
     owner = get_submission(tx, caller, market_id, collection, item_id).participant
     [receipt] = append(tx, caller, market_id, [Change(collection, item_id, owner, None)])
     # Only now is the item locked, and another writer may have come between.
@@ -99,6 +102,9 @@ def withdraw(
         raise NotFound(f"{item_id!r} has just been withdrawn.")
     if expected is not None:
         _require_expected(replaced, expected)
+    if collection == "ftrs":
+        # The right may have been the counterflow that made room for others.
+        _require_feasible_rights(tx, market)
     return receipt
 
 
@@ -113,15 +119,22 @@ def kind_of(collection: Collection, item: Any) -> Any:
 def record(
     tx: Connection, caller: Caller, market: Market, given: Mapping[Collection, Sequence[Item]]
 ) -> list[Receipt]:
-    """Store checked items. Every submission and every import comes through here.
-
-    Rights are written with the market locked against all other writers. So a test of the market's whole
-    set of rights belongs after `append`, where `snapshot` sees the new set and an error undoes it.
-    """
+    """Store checked items. Every submission and every import comes through here."""
     changes = [
         Change(name, item.id, item.participant, item) for name, items in given.items() for item in items
     ]
-    return append(tx, caller, market.id, changes)
+    receipts = append(tx, caller, market.id, changes)
+    if "ftrs" in given:
+        _require_feasible_rights(tx, market)
+    return receipts
+
+
+def _require_feasible_rights(tx: Connection, market: Market) -> None:
+    """Test the set as just changed; an error undoes the change. Rights are written with the market locked."""
+    rights = [Ftr.model_validate(right) for right in snapshot(tx, market.id).items["ftrs"]]
+    grid = Grid(load_network(tx, market.network), market.periods, market.rules.line_limits)
+    if faults := rights_faults(grid, rights):
+        raise InputError(faults)
 
 
 def _enter(tx: Connection, caller: Caller, market_id: str, collections: list[Collection]) -> Market:
