@@ -9,7 +9,17 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 
 from app.api import problems
-from app.api.routes import clearings, keys, markets, networks, participants, published, resources, submissions
+from app.api.routes import (
+    clearings,
+    keys,
+    markets,
+    networks,
+    participants,
+    published,
+    resources,
+    studies,
+    submissions,
+)
 from app.settings import Settings
 from app.store.database import Database
 
@@ -45,7 +55,17 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
     app.state.database = database
     app.state.wake = wake
     problems.answer_errors_as_problems(app)
-    for routes in (participants, keys, networks, resources, markets, submissions, clearings, published):
+    for routes in (
+        participants,
+        keys,
+        networks,
+        resources,
+        markets,
+        submissions,
+        clearings,
+        published,
+        studies,
+    ):
         app.include_router(routes.router)
 
     @app.get("/", include_in_schema=False)

@@ -37,6 +37,15 @@ MARKET = {
 }
 BATCH = {name: [item] for name, item in ITEMS.items() if name != "ftrs"}
 CASE = {"name": "two-bus", "periods": 2, "network": NETWORK} | {name: [item] for name, item in ITEMS.items()}
+STUDY = {
+    "name": "budgets and load",
+    "variants": [
+        {"name": "base"},
+        {"name": "half the budget", "rules": {"bus_budget": 0.5}},
+        {"name": "more load", "load_level": 1.2},
+    ],
+    "detail": {"periods": [1]},
+}
 
 
 def body(**examples: object) -> Any:

@@ -10,6 +10,7 @@ from app.cli.keys import keys
 from app.cli.migrate import migrate
 from app.cli.serve import serve
 from app.cli.stress import stress
+from app.cli.study import study
 from app.cli.terminal import out
 from app.cli.worker import worker
 
@@ -21,7 +22,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, clear, stress, serve, worker, migrate, keys):
+for command in (demo, clear, study, stress, serve, worker, migrate, keys):
     cli.command()(command)
 
 

@@ -14,11 +14,13 @@ from sqlalchemy import Connection
 
 from app.market.case import Case
 from app.market.fields import Model
+from app.market.figures import figures_of
 from app.market.options import ClearingOptions, Progress
 from app.market.result import Diagnosis, Result, Status
+from app.market.study import Detail
 from app.store.database import Database, is_postgres, new_id, now
 from app.store.results import pack, unpack, write_result, write_rows
-from app.store.tables import frozen_cases, jobs
+from app.store.tables import frozen_cases, jobs, studies, variants
 
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Standing = Literal["held", "cancelled", "lost"]
@@ -106,11 +108,17 @@ def finish(database: Database, lease: Lease, case: Case, result: Result) -> bool
         result_id = write_result(tx, document)
         if job.market is not None:
             write_rows(tx, result_id, case, result)
+        detail = tx.scalar(sa.select(studies.c.detail).join(variants).where(variants.c.job == lease.job_id))
+        figures = None if detail is None else figures_of(case, result, Detail.model_validate(detail))
         # The fence comes last, so that the job's row stays free for renewals and cancels during the load.
         done = {"state": "succeeded", "result": result_id, "summary": summary, "error": None}
         held = _update_held(tx, lease, **done, finished_at=now(tx))
         if not held:
             tx.rollback()
+        elif figures is not None:
+            # Behind the fence, so that a stalled worker cannot hold the row against its successor.
+            variant = variants.update().where(variants.c.job == lease.job_id)
+            tx.execute(variant.values(figures=figures.model_dump(mode="json")))
     return held
 
 

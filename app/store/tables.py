@@ -171,6 +171,29 @@ results = Table(
 )
 
 
+studies = Table(
+    "studies",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("name", Text),
+    Column("market", Text, ForeignKey("markets.id")),
+    _required("detail", Json),
+    _required("key_id", Text),
+    _required("created_at", UtcTime),
+)
+
+# `figures` is the variant's row of the comparison, so that reading a study unpacks no result.
+variants = Table(
+    "variants",
+    metadata,
+    Column("study", Text, ForeignKey("studies.id"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    _required("name", Text),
+    Column("job", Text, ForeignKey("jobs.id"), nullable=False, unique=True),
+    Column("figures", Json),
+)
+
+
 def _result_rows(name: str, searched_by: str, *columns: Column[Any]) -> Table:
     """Rows of one result. They have no foreign key, whose check on each row would slow the load."""
     return Table(

@@ -173,6 +173,17 @@ def upgrade() -> None:
     op.create_index(op.f("ix_jobs_market"), "jobs", ["market"], unique=False)
     op.create_index(op.f("ix_jobs_state"), "jobs", ["state"], unique=False)
     op.create_table(
+        "studies",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("market", sa.Text(), nullable=True),
+        sa.Column("detail", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("key_id", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(["market"], ["markets.id"], name=op.f("fk_studies_market")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_studies")),
+    )
+    op.create_table(
         "submissions",
         sa.Column("market", sa.Text(), nullable=False),
         sa.Column("collection", sa.Text(), nullable=False),
@@ -217,6 +228,18 @@ def upgrade() -> None:
             name=op.f("fk_revisions_market"),
         ),
         sa.PrimaryKeyConstraint("market", "collection", "id", "revision", name=op.f("pk_revisions")),
+    )
+    op.create_table(
+        "variants",
+        sa.Column("study", sa.Text(), nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("job", sa.Text(), nullable=False),
+        sa.Column("figures", sa.JSON(none_as_null=True), nullable=True),
+        sa.ForeignKeyConstraint(["job"], ["jobs.id"], name=op.f("fk_variants_job")),
+        sa.ForeignKeyConstraint(["study"], ["studies.id"], name=op.f("fk_variants_study")),
+        sa.PrimaryKeyConstraint("study", "position", name=op.f("pk_variants")),
+        sa.UniqueConstraint("job", name=op.f("uq_variants_job")),
     )
     op.create_table(
         "statements",

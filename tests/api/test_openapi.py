@@ -10,7 +10,8 @@ ALLOWED = {
     (OPERATOR,): """register_participant issue_key list_keys revoke_key register_network list_networks
         get_network replace_network register_resource delete_resource open_market import_market close_market
         submit_ftr withdraw_ftr start_clearing list_clearings get_clearing get_case get_result cancel_clearing
-        publish_clearing""",
+        publish_clearing start_study list_studies get_study get_study_table get_variant_result
+        get_study_report cancel_study""",
     (PARTICIPANT,): "submit_offer submit_bid submit_uncertainty submit_many",
     (PARTICIPANT, OPERATOR): """list_participants list_resources get_offer get_bid get_uncertainty get_ftr
         list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid withdraw_uncertainty
@@ -24,7 +25,8 @@ STORY = """register_participant issue_key list_participants list_keys register_n
     get_ftr list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid
     withdraw_uncertainty withdraw_ftr submit_many list_revisions close_market start_clearing cancel_clearing
     start_clearing list_clearings get_clearing get_case get_result publish_clearing get_prices get_awards
-    get_statement follow_statements delete_resource revoke_key"""
+    get_statement follow_statements start_study list_studies get_study get_variant_result get_study_table
+    get_study_report cancel_study delete_resource revoke_key"""
 
 
 def operations(service):
@@ -49,6 +51,8 @@ def test_every_example_works(either):
     for name in STORY.split():
         if name == "get_result":
             work(either.database, known["clearing_id"])
+        elif name == "get_variant_result":
+            work(either.database, either.woken[-3])
         for request in example_requests(*found[name], **known):
             answer = clients[ROLES[name][0]].request(**request)
             assert answer.is_success, (name, answer.text)
@@ -58,6 +62,8 @@ def test_every_example_works(either):
                 known["key_id"] = answer.json()["id"]
             elif name == "start_clearing":
                 known["clearing_id"] = answer.json()["id"]
+            elif name == "start_study":
+                known["study_id"] = answer.json()["id"]
     assert clients[OPERATOR].get("/markets/2099-06-01/statements/acme").json()["totals"]["energy"] == "0.00"
 
 
@@ -69,7 +75,9 @@ def test_every_route_needs_a_live_key_of_its_roles(service):
     del keyless.headers["Authorization"]
     clients = {OPERATOR: service.operator, PARTICIPANT: service.participant("acme"), READER: service.reader()}
     for name, (method, path, operation) in operations(service).items():
-        request = example_requests(method, path, operation, clearing_id="none", key_id="none")[0]
+        request = example_requests(
+            method, path, operation, clearing_id="none", key_id="none", study_id="none"
+        )[0]
         for stranger in (keyless, service.client("made-up"), service.client(revoked["secret"])):
             answer = stranger.request(**request)
             assert (answer.status_code, answer.headers["WWW-Authenticate"]) == (401, "Bearer"), name

@@ -1,0 +1,91 @@
+import logging
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from fastapi import BackgroundTasks, Path, Request, Response
+
+from app.api import examples
+from app.api.calls import Operator, OperatorPost, Paged
+from app.api.csv_replies import ALSO_CSV, WantsCsv
+from app.api.routing import new_router
+from app.formats.study_tables import render
+from app.market.comparison import Comparison
+from app.market.fields import Id
+from app.market.result import Result
+from app.store import studies
+from app.store.paging import Page
+from app.store.studies import NewStudy, Study, StudyHead
+
+router = new_router("studies")
+_log = logging.getLogger(__name__)
+_EXAMPLES = examples.body(
+    of_a_case=examples.STUDY | {"case": examples.CASE},
+    of_a_market=examples.STUDY | {"market": examples.MARKET["id"]},
+)
+_AS_TEXT: dict[int | str, dict[str, Any]] = {200: {"content": {"text/plain": {"schema": {"type": "string"}}}}}
+
+
+@router.post("/studies", status_code=202)
+def start_study(
+    call: OperatorPost,
+    request: Request,
+    response: Response,
+    afterwards: BackgroundTasks,
+    new: Annotated[NewStudy, _EXAMPLES],
+) -> Study:
+    """Check every variant, and queue a job for each. Poll the `Location`."""
+    study = call.write(Study, lambda tx, who: studies.start_study(tx, who, new))
+    if request.app.state.wake is not None:
+        afterwards.add_task(_wake_workers, request.app.state.wake, study)
+    response.headers["Location"] = f"/v1/studies/{study.id}"
+    return study
+
+
+def _wake_workers(wake: Callable[[str], None], study: Study) -> None:
+    try:
+        for variant in study.variants:
+            wake(variant.job)
+    except Exception as error:
+        _log.warning("Variants of study %s wait for the sweep, as no worker was woken: %s", study.id, error)
+
+
+@router.get("/studies")
+def list_studies(call: Operator, window: Paged) -> Page[StudyHead]:
+    return call.read(lambda tx, who: studies.list_studies(tx, who, window))
+
+
+@router.get("/studies/{study_id}")
+def get_study(call: Operator, study_id: Id) -> Study:
+    """Its state, and each variant's state and progress."""
+    return call.read(lambda tx, who: studies.get_study(tx, who, study_id))
+
+
+@router.get("/studies/{study_id}/table", response_model=Comparison, responses=ALSO_CSV)
+def get_study_table(call: Operator, study_id: Id, as_csv: WantsCsv) -> Response:
+    """The comparison, as `gridclear study` gives it. Variants that have not ended show their state."""
+    comparison = call.read(lambda tx, who: studies.study_table(tx, who, study_id))
+    if not as_csv:
+        return Response(render(comparison, "json"), headers={"Vary": "Accept"}, media_type="application/json")
+    headers = {"Vary": "Accept", "Content-Disposition": f'attachment; filename="study-{study_id}.csv"'}
+    return Response(render(comparison, "csv"), headers=headers, media_type="text/csv")
+
+
+@router.get("/studies/{study_id}/report", response_class=Response, responses=_AS_TEXT)
+def get_study_report(call: Operator, study_id: Id) -> Response:
+    """The same comparison as plain text."""
+    comparison = call.read(lambda tx, who: studies.study_table(tx, who, study_id))
+    return Response(render(comparison, "text"), media_type="text/plain")
+
+
+@router.get("/studies/{study_id}/variants/{position}/result", response_model=Result)
+def get_variant_result(
+    call: Operator, study_id: Id, position: Annotated[int, Path(description="From 1.", examples=[1])]
+) -> Response:
+    document = call.read(lambda tx, who: studies.variant_result_json(tx, who, study_id, position))
+    return Response(document, media_type="application/json")
+
+
+@router.post("/studies/{study_id}/cancel")
+def cancel_study(call: OperatorPost, study_id: Id) -> Study:
+    """Stop the variants that have not ended. The others keep their rows."""
+    return call.write(Study, lambda tx, who: studies.cancel_study(tx, who, study_id))
