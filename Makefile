@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test lint lock
+.PHONY: install run test lint bench lock
 
 install: .venv/.installed
 
@@ -17,6 +17,15 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The peers get an environment of their own, with the same pinned HiGHS.
+bench: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks.clearing $(ARGS)
+
+.venv-bench/.installed: requirements.lock pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --constraint requirements.lock --editable ".[bench]"
+	touch $@
 
 # Pins what pyproject.toml asks for. Pins that still fit are kept, unless ARGS=--upgrade.
 lock: | $(BIN)/pip

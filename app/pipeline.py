@@ -19,17 +19,25 @@ def clear_market(
     case: Case,
     options: ClearingOptions | None = None,
     on_progress: Callable[[Progress], None] | None = None,
+    *,
+    start_from: Result | None = None,
 ) -> Result:
-    """Clear, price and settle a market. Raises `ClearingError` rather than return an unproven result."""
+    """Clear, price and settle a market. Raises `ClearingError` rather than return an unproven result.
+
+    `start_from` is the result of a like case. It can save time, and changes nothing that is proven.
+    """
     options = options or ClearingOptions()
     clock = Clock(options.time_limit_seconds, on_progress)
-    outcome = clear(case, options, clock)
+    case_hash = case.digest()
+    earlier = start_from if start_from and _is_a_start(start_from, case, case_hash, options) else None
+    outcome = clear(case, options, clock, earlier)
     clock.announce("settlement")
     with clock.timing("settlement"):
         result = Result(
             **dict(outcome) | {"rounds": clock.rounds},
             name=case.name,
-            case_hash=case.digest(),
+            case_hash=case_hash,
+            started_from=earlier.case_hash if earlier else None,
             periods=case.periods,
             period_minutes=case.period_minutes,
             period_starts=case.period_starts(),
@@ -50,6 +58,13 @@ def clear_market(
             result = result.model_copy(update={"stress": stress_test(case, result, options.stress)})
     seconds = {work: round(spent, 3) for work, spent in {**clock.seconds, "total": clock.elapsed}.items()}
     return result.model_copy(update={"seconds": seconds})
+
+
+def _is_a_start(earlier: Result, case: Case, case_hash: str, options: ClearingOptions) -> bool:
+    # A case that is cleared a second time must give what it gives anywhere else.
+    repeated = earlier.case_hash == case_hash and earlier.status == "optimal"
+    fits = bool(earlier.offers) and earlier.periods == case.periods
+    return options.warm_start and options.method == "default" and fits and not repeated
 
 
 @cache

@@ -58,7 +58,8 @@ class Runner:
         """Solve and record the job, and say for the log how it ended."""
         try:
             case, options = jobs.job_input(self._database, lease.job_id)
-            with SolverProcess(case, options) as solver:
+            earlier = jobs.earlier_result_json(self._database, lease.job_id) if options.warm_start else None
+            with SolverProcess(case, options, earlier) as solver:
                 ending = self._watch(solver, keeper)
             if isinstance(ending, Result):
                 return ending.status if self._store(lease, case, ending) else "the result came too late"

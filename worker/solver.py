@@ -1,8 +1,8 @@
 """The solver's process: `python -P -m worker.solver`.
 
-It reads two lines of JSON, the options and the case, and writes lines of `KIND JSON`: any number of
-`progress`, then one `result` or `refusal`. It dies when its standard input closes, which the
-system does for a parent that is killed.
+It reads three lines of JSON: the options, the case, and a result to start from or nothing. It writes lines
+of `KIND JSON`: any number of `progress`, then one `result` or `refusal`. It dies when its standard input
+closes, which the system does for a parent that is killed.
 """
 
 import json
@@ -19,10 +19,11 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def _solve(options: bytes, case: bytes, channel: BinaryIO) -> None:
+def _solve(options: bytes, case: bytes, earlier: bytes, channel: BinaryIO) -> None:
     from app.market.case import Case
     from app.market.errors import ClearingError, InputError, parse
     from app.market.options import ClearingOptions
+    from app.market.result import Result
     from app.pipeline import clear_market
 
     def send(kind: str, content: str) -> None:
@@ -34,6 +35,7 @@ def _solve(options: bytes, case: bytes, channel: BinaryIO) -> None:
             parse(Case, json.loads(case)),
             parse(ClearingOptions, json.loads(options)),
             lambda progress: send("progress", progress.model_dump_json()),
+            start_from=Result.model_validate_json(earlier) if earlier.strip() else None,
         )
     except (InputError, ClearingError) as error:
         send("refusal", json.dumps(str(error)))
@@ -45,9 +47,9 @@ def main() -> None:
     # Whatever a library prints, from Python or from C, goes to the log and cannot garble a message.
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    options, case = sys.stdin.buffer.readline(), sys.stdin.buffer.readline()
+    options, case, earlier = (sys.stdin.buffer.readline() for _ in range(3))
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    _solve(options, case, channel)
+    _solve(options, case, earlier, channel)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ Ending = Result | Refusal | Crash
 class SolverProcess:
     """One clearing in a process of its own, which is killed on leaving the `with` block."""
 
-    def __init__(self, case: Case, options: ClearingOptions) -> None:
+    def __init__(self, case: Case, options: ClearingOptions, earlier_json: bytes | None = None) -> None:
         self._messages: queue.SimpleQueue[Progress | Ending] = queue.SimpleQueue()
         # In its own session, so that Ctrl-C on the worker's terminal is not taken for a crash.
         self._process = subprocess.Popen(
@@ -45,7 +45,8 @@ class SolverProcess:
             start_new_session=True,
         )
         # The pipes block, and the caller must stay free to renew its lease.
-        self._talker = threading.Thread(target=self._talk, args=(case, options), daemon=True)
+        lines = options.model_dump_json().encode(), case.model_dump_json().encode(), earlier_json or b""
+        self._talker = threading.Thread(target=self._talk, args=(b"\n".join(lines) + b"\n",), daemon=True)
         self._talker.start()
 
     def __enter__(self) -> Self:
@@ -65,17 +66,17 @@ class SolverProcess:
         except queue.Empty:
             return None
 
-    def _talk(self, case: Case, options: ClearingOptions) -> None:
+    def _talk(self, request: bytes) -> None:
         try:
-            self._messages.put(self._ending(case, options))
+            self._messages.put(self._ending(request))
         except Exception as error:
             # Without an ending, the runner would renew its lease for ever.
             self._messages.put(Crash(f"the solver's answer could not be read: {error}"))
 
-    def _ending(self, case: Case, options: ClearingOptions) -> Ending:
+    def _ending(self, request: bytes) -> Ending:
         assert self._process.stdin and self._process.stdout
         with suppress(BrokenPipeError):
-            self._process.stdin.write(f"{options.model_dump_json()}\n{case.model_dump_json()}\n".encode())
+            self._process.stdin.write(request)
             self._process.stdin.flush()
         for line in self._process.stdout:
             if not line.endswith(b"\n"):

@@ -40,11 +40,13 @@ class Clock:
 
     @contextmanager
     def timing(self, work: str) -> Iterator[None]:
-        began = self.elapsed
+        """Work nested in other work counts once, under its own name."""
+        began, nested = self.elapsed, sum(self.seconds.values())
         try:
             yield
         finally:
-            self.seconds[work] += self.elapsed - began
+            spent = self.elapsed - began - (sum(self.seconds.values()) - nested)
+            self.seconds[work] += spent
 
     def announce(self, phase: Phase) -> None:
         if self._on_progress:

@@ -1,15 +1,32 @@
-"""The master as a MIP: whole, or with the choices that the relaxation agrees on held fixed."""
+"""The master as a MIP: whole, or in a neighbourhood of a relaxation."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
 
 from app.clearing import highs
 from app.clearing.clock import OutOfTime
-from app.clearing.master import Master
+from app.clearing.master import Master, Restriction
 from app.market.fields import Array
+
+WHOLE = 1e-6
+"""A choice this close to 0 or 1 is whole."""
+
+# A dive is a heuristic already. These would spend most of its time on heuristics within it.
+_DIVE_OPTIONS = {
+    "mip_max_nodes": 100,
+    "mip_allow_restart": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -17,41 +34,53 @@ class Commitment:
     choices: Array | None
     """None if no solution was found."""
     bound: float
-    """No solution within the given bounds costs less. Infinite if there is none."""
-    cost: float = np.inf
+    """No solution of this MIP costs less. Infinite if there is none."""
 
 
-def dive_bounds(master: Master, relaxed: Array) -> tuple[Array, Array]:
-    """Hold the choices that the relaxation leaves whole, but not those next in time to a fractional one."""
-    free = []
-    for resource in master.model.resources:
-        values = relaxed[resource.choices]
-        fractional = np.pad(abs(values - values.round()) > 1e-6, 1)
-        free.append(fractional[:-2] | fractional[1:-1] | fractional[2:])
-    is_free, whole = np.concatenate(free), relaxed[master.choices].round()
-    low, high = master.model.low[master.choices], master.model.high[master.choices]
-    return np.where(is_free, low, whole), np.where(is_free, high, whole)
+def neighbourhood(master: Master, relaxed: Array, best: Array | None) -> Restriction:
+    """Free the choices that are fractional or unlike the best schedule's, and those next to them in time."""
+    unsure = abs(relaxed - (relaxed if best is None else best[master.choices]).round()) > WHOLE
+    ends = np.cumsum([len(resource.choices) for resource in master.model.resources])
+    padded = (np.pad(own, 1) for own in np.split(unsure, np.unique(ends)[:-1]))
+    is_free, whole = np.concatenate([own[:-2] | own[1:-1] | own[2:] for own in padded]), relaxed.round()
+    return Restriction(np.where(is_free, master.free.low, whole), np.where(is_free, master.free.high, whole))
 
 
-def commit(
-    master: Master, gap: float, bounds: tuple[Array, Array] | None = None, start: Array | None = None
-) -> Commitment:
-    model, clock = master.model, master.clock
-    with clock.timing("integer_programs"):
-        solver = highs.new_solver(mip_rel_gap=gap)
-        solver.passModel(master.solver.getLp())
-        highs.set_bounds(
-            solver, master.choices, *(bounds or (model.low[master.choices], model.high[master.choices]))
+class Program:
+    """A copy of the master with whole choices. It shares nothing with it, so it can run on another thread."""
+
+    def __init__(
+        self, master: Master, gap: float, start: Array | None, within: Restriction | None = None
+    ) -> None:
+        self._choices, self._clock = master.choices, master.clock
+        master.restrict(within or master.free)
+        # HiGHS's own parallel search would tie the result to the machine's number of cores.
+        self._solver = solver = highs.new_solver(
+            mip_rel_gap=gap, parallel="off", **(_DIVE_OPTIONS if within else {})
         )
-        highs.set_integer(solver, model.integer)
+        solver.passModel(master.solver.getLp())
+        highs.set_integer(solver, master.model.integer)
         if start is not None:
-            solver.setSolution(len(start), master.choices.astype(np.int32), start)
-        clock.check()
+            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+    def watch(self, on_solution: Callable[[Array], None], enough: Callable[[float], bool]) -> None:
+        """Report each better commitment as it is found, and stop once `enough` likes the lower bound."""
+
+        def found(event: Any) -> None:
+            on_solution(np.array(event.data_out.mip_solution)[self._choices].round())
+
+        self._solver.cbMipImprovingSolution.subscribe(found)
+        self._solver.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(enough(event.data_out.mip_dual_bound))
+        )
+
+    def solve(self) -> Commitment:
+        """At the deadline it gives what it has."""
         with contextlib.suppress(OutOfTime):
-            if not highs.solve(solver, clock):
+            if not highs.solve(self._solver, self._clock):
                 return Commitment(None, np.inf)
-        info = solver.getInfo()
+        info = self._solver.getInfo()
+        bound = info.mip_dual_bound if info.valid else -np.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            return Commitment(None, info.mip_dual_bound)
-        choices = np.array(solver.getSolution().col_value)[master.choices].round()
-        return Commitment(choices, info.mip_dual_bound, info.objective_function_value)
+            return Commitment(None, bound)
+        return Commitment(np.array(self._solver.getSolution().col_value)[self._choices].round(), bound)

@@ -6,55 +6,79 @@ from app.clearing.loop import Loop
 from app.clearing.master import Master
 from app.clearing.model import build_model
 from app.clearing.outcome import read_outcome
+from app.clearing.schedules import Schedules
+from app.clearing.separation import Separator
+from app.clearing.textbook import TextbookSeparator
+from app.clearing.threads import new_pool
 from app.clearing.uncertainty import uncertainty_sets
+from app.clearing.warm_start import earlier_rows
 from app.clearing.warnings import warnings_for
 from app.market.case import Case
 from app.market.errors import ClearingError
 from app.market.grid import Grid
 from app.market.options import ClearingOptions
-from app.market.result import Diagnosis, Outcome
+from app.market.result import Diagnosis, Outcome, Result
 
 #: Proving that a shortage is the least possible can take far longer than finding it.
 _DIAGNOSIS_SECONDS = 120.0
 
 
-def clear(case: Case, options: ClearingOptions, clock: Clock) -> Outcome:
+def clear(case: Case, options: ClearingOptions, clock: Clock, earlier: Result | None = None) -> Outcome:
+    """`earlier` is a result with a schedule and as many periods, to start from."""
     case = case.in_order()
-    grid = Grid(case.network, case.periods, case.rules.line_limits)
+    with clock.timing("building"):
+        grid = Grid(case.network, case.periods, case.rules.line_limits)
     try:
-        outcome = _solve(case, grid, options, clock)
+        outcome = _solve(case, _master(case, grid, clock), options, earlier)
     except OutOfTime:
         limit = f"the time limit of {options.time_limit_seconds:g} s"
         raise ClearingError(f"no schedule was proven robust within {limit}; allow more time") from None
-    outcome = outcome or Outcome(status="infeasible", diagnosis=_diagnosis(case, grid, options, clock))
+    outcome = outcome or Outcome(
+        status="infeasible", diagnosis=_diagnosis(case, grid, options.threads, clock)
+    )
     return outcome.model_copy(update={"warnings": warnings_for(case, grid, outcome)})
 
 
-def _solve(
-    case: Case, grid: Grid, options: ClearingOptions, clock: Clock, relief_only: bool = False
-) -> Outcome | None:
-    """None if the case is infeasible."""
+def _master(case: Case, grid: Grid, clock: Clock, relief_only: bool = False) -> Master:
     clock.announce("building")
     with clock.timing("building"):
         master = Master(build_model(case, clock, relief_only), grid, clock)
-        robust, textbook = case.rules.scheme == "robust", options.method == "textbook"
-        loop = Loop(master, uncertainty_sets(case, grid), robust, case.rules.gap, textbook)
-    loop.run()
-    if loop.best:
-        with clock.timing("pricing"):
-            return read_outcome(case, master, loop.best)
-    if not loop.finished:
-        raise OutOfTime
-    return None
+    # Pricing, settling and verifying grow with the model, and take about as long as building it.
+    clock.deadline -= clock.seconds["building"] + min(clock.deadline / 50, 2.0)
+    return master
 
 
-def _diagnosis(case: Case, grid: Grid, options: ClearingOptions, clock: Clock) -> Diagnosis:
+def _solve(
+    case: Case, master: Master, options: ClearingOptions, earlier: Result | None = None
+) -> Outcome | None:
+    """None if the case is infeasible."""
+    clock, textbook, robust = master.clock, options.method == "textbook", case.rules.scheme == "robust"
+    with clock.timing("building"):
+        sets = uncertainty_sets(case, master.grid)
+        schedules = Schedules(master, (TextbookSeparator if textbook else Separator)(master, sets, robust))
+        if earlier:
+            master.add(earlier_rows(master, sets if robust else [], earlier))
+    with new_pool(options.threads) as pool:
+        loop = Loop(master, schedules, case.rules.gap, pool)
+        try:
+            if textbook:
+                loop.run_textbook()
+            else:
+                loop.run(earlier)
+        except OutOfTime:
+            if schedules.best is None:
+                raise
+    with clock.timing("pricing"):
+        return read_outcome(case, master, schedules.best) if schedules.best else None
+
+
+def _diagnosis(case: Case, grid: Grid, threads: int, clock: Clock) -> Diagnosis:
     clock.announce("diagnosis")
+    case, own_clock = relief_case(case), Clock(min(clock.remaining, _DIAGNOSIS_SECONDS))
     with clock.timing("diagnosis"):
-        fastest = options.model_copy(update={"method": "default"})
         try:
             relieved = _solve(
-                relief_case(case), grid, fastest, Clock(min(clock.remaining, _DIAGNOSIS_SECONDS)), True
+                case, _master(case, grid, own_clock, relief_only=True), ClearingOptions(threads=threads)
             )
         except OutOfTime:
             summary = "The market cannot be served. Time ran out before the cause was found."

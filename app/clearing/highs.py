@@ -14,6 +14,7 @@ from app.market.fields import Array, Indices
 Status = highspy.HighsModelStatus
 Highs = Any
 
+_SOLVED = (Status.kOptimal, Status.kSolutionLimit, Status.kInterrupt)
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)  # No model here is unbounded.
 
 
@@ -51,7 +52,7 @@ def set_integer(solver: Highs, integer: NDArray[np.bool_]) -> None:
 
 
 def solve(solver: Highs, clock: Clock) -> bool:
-    """Solve to optimality. False means infeasible; raises `OutOfTime` at the deadline."""
+    """Solve, up to a MIP's own limits. False means infeasible; raises `OutOfTime` at the deadline."""
     for _ in range(2):
         clock.check()
         # HiGHS holds its time limit against all of an instance's runs together.
@@ -60,8 +61,8 @@ def solve(solver: Highs, clock: Clock) -> bool:
         status = solver.getModelStatus()
         if status == Status.kTimeLimit:
             raise OutOfTime
-        if status == Status.kOptimal or status in _INFEASIBLE:
-            return status == Status.kOptimal
+        if status in _SOLVED + _INFEASIBLE:
+            return status in _SOLVED
         solver.clearSolver()  # A stale basis is the usual cause of numerical trouble.
     raise ClearingError(f"the solver failed: {solver.modelStatusToString(status)}")
 

@@ -1,5 +1,6 @@
 """The master problem: the resources, the balances, and the network rows generated so far."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -45,6 +46,15 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Restriction:
+    """Bounds on the choices (commitments and storage modes), and on sums of them by their positions."""
+
+    low: Array
+    high: Array
+    counts: Mapping[tuple[int, ...], tuple[float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Point:
     """A solution of the master as an LP. Arrays by bus or line are [period, bus] and [period, line]."""
 
@@ -69,6 +79,9 @@ class Master:
         self.reserve_up = Linear.joined((r.reserve_up for r in resources), grid.periods)
         self.reserve_down = Linear.joined((r.reserve_down for r in resources), grid.periods)
         self.choices = np.concatenate([np.empty(0, np.intp), *(r.choices for r in resources)])
+        self.prompts = np.concatenate([np.empty(0, np.intp), *(r.prompts for r in resources)])
+        self.free = Restriction(model.low[self.choices], model.high[self.choices])
+        self._count_rows: dict[tuple[int, ...], int] = {}
         self.fixed_mw = np.zeros((grid.periods, len(grid.bus_index)))
         for resource in resources:
             self.fixed_mw[:, resource.bus] += resource.fixed_mw
@@ -106,9 +119,15 @@ class Master:
         )
         return terms.columns[:, period], shift[terms.bus] * terms.factors[:, period], float(constant)
 
-    def hold(self, choices: Array) -> None:
-        """Fix the commitment and the storage modes."""
-        highs.set_bounds(self.solver, self.choices, choices, choices)
+    def restrict(self, restriction: Restriction) -> None:
+        """Put these limits on the choices in place of any earlier ones."""
+        highs.set_bounds(self.solver, self.choices, restriction.low, restriction.high)
+        for counted in restriction.counts:
+            if counted not in self._count_rows:
+                self._count_rows[counted] = self.solver.getNumRow()
+                self.add([Row(self.choices[list(counted)], np.ones(len(counted)), -np.inf, np.inf)])
+        for counted, row in self._count_rows.items():
+            self.solver.changeRowBounds(row, *restriction.counts.get(counted, (-np.inf, np.inf)))
 
     def solve(self) -> Point | None:
         """Solve the LP; None if it is infeasible."""

@@ -65,6 +65,8 @@ class Resource:
     reserve_down: Linear
     cost: Linear
     choices: Indices
+    prompts: Indices
+    size_mw: float
     reported: dict[str, Indices]
 
 
@@ -161,5 +163,7 @@ def _locate(terms: Terms, bus: int, column_of: dict[int, int], day: Day) -> Reso
         reserve_down=linear([(terms.reserve_down, 1.0)]),
         cost=linear(terms.cost),
         choices=columns(terms.choices),
+        prompts=columns(terms.prompts),
+        size_mw=terms.size_mw,
         reported={name: columns(variable) for name, variable in terms.reported.items()},
     )

@@ -4,10 +4,10 @@ from typing import Any, get_args
 
 import numpy as np
 
-from app.clearing.loop import Schedule
 from app.clearing.master import Master
 from app.clearing.model import Resource
 from app.clearing.prices import Prices
+from app.clearing.schedules import Schedule
 from app.market.case import Case
 from app.market.fields import Array
 from app.market.result import (

@@ -43,6 +43,9 @@ def study(
     ] = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for each variant.")] = None,
     threads: Annotated[int | None, typer.Option(help="Threads for the clearing; 2 by default.")] = None,
+    warm_start: Annotated[
+        bool, typer.Option(help="Start each variant from the result of the one before.")
+    ] = True,
 ) -> None:
     """Clear variants of a case file, and compare them in one table.
 
@@ -73,7 +76,7 @@ def study(
         except InputError as error:
             fail(Exit.BAD_INPUT, f"{study_file} was refused:\n{error}")
     try:
-        options = options_from(time_limit, threads)
+        options = options_from(time_limit, threads, warm_start)
         plan = swept(plan, sweeps, periods, base.periods)
         cases = variant_cases(base, plan)
     except InputError as error:
@@ -107,9 +110,12 @@ def _clear_in_order(
     from app.pipeline import clear_market
 
     figures: dict[str, Figures] = {}
+    previous = None
     for variant, case in zip(plan.variants, cases, strict=True):
         try:
-            found = figures_of(case, clear_market(case, options), plan.detail)
+            result = clear_market(case, options, start_from=previous)
+            found = figures_of(case, result, plan.detail)
+            previous = previous if result.status == "infeasible" else result
         except (ClearingError, InputError) as error:
             found = Figures(status="failed", cause=str(error))
         figures[variant.name] = found

@@ -17,10 +17,10 @@ _WORDS: dict[str, dict[str, Any]] = {
 }
 
 
-def options_from(time_limit: float | None, threads: int | None) -> ClearingOptions:
+def options_from(time_limit: float | None, threads: int | None, warm_start: bool) -> ClearingOptions:
     given = {"time_limit_seconds": time_limit} | ({} if threads is None else {"threads": threads})
     try:
-        return parse(ClearingOptions, given)
+        return parse(ClearingOptions, given | {"warm_start": warm_start})
     except InputError as error:
         raise InputError(
             replace(fault, location=(_flag(fault.field.removesuffix("_seconds")),)) for fault in error.faults

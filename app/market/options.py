@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from app.market.fields import Model
 from app.market.stress import StressPlan
@@ -10,6 +10,8 @@ from app.market.stress import StressPlan
 Phase = Literal[
     "building",
     "relaxation",
+    "rounding",
+    "branching",
     "dive",
     "commitment",
     "dispatch",
@@ -26,8 +28,10 @@ class ClearingOptions(Model):
     time_limit_seconds: Annotated[float, Field(strict=True, gt=0, le=86_400)] | None = None
     """For the whole clearing. When it runs out, the best schedule proven robust is returned."""
     threads: Annotated[int, Field(strict=True, ge=1, le=64)] = 2
+    warm_start: StrictBool = True
+    """In a study or a re-clearing, start from the result before. False clears each from nothing."""
     stress: StressPlan | None = None
-    """A stress test to run on the result, after the time limit's work is done."""
+    """A stress test to run on the result, outside the time limit."""
 
 
 class Progress(Model):

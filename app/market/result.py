@@ -139,6 +139,8 @@ class Result(Outcome):
     name: str
     case_hash: str
     """SHA-256 of the case that was cleared."""
+    started_from: str | None = None
+    """The `case_hash` of the earlier result that this clearing started from."""
     periods: int
     period_minutes: PeriodMinutes
     period_starts: list[datetime] | None = None

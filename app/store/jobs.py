@@ -20,7 +20,7 @@ from app.market.result import Diagnosis, Result, Status
 from app.market.study import Detail
 from app.store.database import Database, is_postgres, new_id, now
 from app.store.results import pack, unpack, write_result, write_rows
-from app.store.tables import frozen_cases, jobs, studies, variants
+from app.store.tables import frozen_cases, jobs, results, studies, variants
 
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Standing = Literal["held", "cancelled", "lost"]
@@ -83,6 +83,26 @@ def job_input(database: Database, job_id: str) -> tuple[Case, ClearingOptions]:
         query = sa.select(frozen_cases.c.document, jobs.c.options).join(jobs).where(jobs.c.id == job_id)
         row = tx.execute(query).one()
     return Case.model_validate_json(unpack(row.document)), ClearingOptions.model_validate(row.options)
+
+
+def earlier_result_json(database: Database, job_id: str) -> bytes | None:
+    """The result to start from: the latest with a schedule before this job in its market or study."""
+    with database.read() as tx:
+        job = tx.execute(sa.select(jobs.c.market, jobs.c.created_at).where(jobs.c.id == job_id)).one()
+        variant = tx.execute(sa.select(variants).where(variants.c.job == job_id)).first()
+        query = sa.select(jobs.c.result).where(jobs.c.summary["status"].as_string() != "infeasible")
+        if variant is not None:
+            before = variants.c.study == variant.study, variants.c.position < variant.position
+            query = query.join(variants).where(*before).order_by(variants.c.position.desc())
+        elif job.market is not None:
+            before = jobs.c.market == job.market, jobs.c.created_at < job.created_at
+            query = query.where(*before).order_by(jobs.c.created_at.desc())
+        else:
+            return None
+        document = tx.scalar(
+            sa.select(results.c.document).where(results.c.id == query.limit(1).scalar_subquery())
+        )
+    return None if document is None else unpack(document)
 
 
 def renew(

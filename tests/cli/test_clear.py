@@ -38,7 +38,8 @@ def test_flags_override_the_cases_rules(gridclear):
     result = load(Path("result.json"))
     assert result["cost"] == pytest.approx(88_000.25, abs=0.01)
     assert result["rules"]["gap"] == 1e-9
-    assert result["options"] == {"method": "textbook", "time_limit_seconds": 600, "threads": 1}
+    given = {"method": "textbook", "time_limit_seconds": 600, "threads": 1}
+    assert result["options"] == given | {"warm_start": True, "stress": None}
     assert os.listdir() == ["result.json"]
 
 

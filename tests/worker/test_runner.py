@@ -1,12 +1,17 @@
 """The runner with a real solver process. Freezing that process stands in for a long solve."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 from sqlalchemy.exc import OperationalError
 
-from app.store import jobs
+from app.formats.json_files import read_case
+from app.store import clearings, jobs
+from app.store.access import ADMINISTRATOR
+from app.store.imports import import_case
+from tests.markets import SIX_BUS
 from tests.stack import PATIENCE_SECONDS, descendant, is_gone, wait_until
 from worker.runner import Runner
 
@@ -106,3 +111,19 @@ def test_a_result_outlives_a_short_outage_of_the_database(queue, runner, monkeyp
     job_id = queue.add()
     runner.run(job_id)
     assert (queue.job(job_id).state, queue.job(job_id).attempts) == ("succeeded", 1)
+
+
+def test_a_clearing_starts_from_the_markets_last_result_that_has_a_schedule(queue):
+    with queue.database.write() as tx:
+        market = import_case(tx, ADMINISTRATOR, read_case(SIX_BUS))
+
+    def cleared(**rules):
+        with queue.database.write() as tx:
+            job = clearings.start_clearing(tx, ADMINISTRATOR, market.id, clearings.NewClearing(rules=rules))
+        Runner(queue.settings, queue.database, lambda _: None).run(job.id)
+        with queue.database.read() as tx:
+            return json.loads(clearings.result_json(tx, ADMINISTRATOR, job.id))
+
+    first, infeasible, third = cleared(), cleared(bus_budget=3), cleared(bus_budget=0.8)
+    assert (first["started_from"], infeasible["status"]) == (None, "infeasible")
+    assert (third["started_from"], round(third["cost"], 2)) == (first["case_hash"], 88_663.35)

@@ -42,5 +42,13 @@ def add_storage(block: Block, offer: StorageOffer, day: Day) -> Terms:
 
     cost: list[Term] = [(charge, price_in * day.hours), (discharge, price_out * day.hours)]
     cost += [(up, up_cost), (down, down_cost)]
-    injection: list[Term] = [(discharge, 1.0), (charge, -1.0)]
-    return Terms(offer.bus, injection, 0.0, up, down, cost, block.charging, {"stored_mwh": stored})
+    return Terms(
+        offer.bus,
+        [(discharge, 1.0), (charge, -1.0)],
+        reserve_up=up,
+        reserve_down=down,
+        cost=cost,
+        choices=block.charging,
+        prompts={t: charge[t] for t in with_mode},
+        reported={"stored_mwh": stored},
+    )

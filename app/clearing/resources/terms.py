@@ -45,6 +45,10 @@ class Terms:
     """In $ for the period."""
     choices: Variable | None = None
     """The binary variables that are held fixed for pricing."""
+    prompts: Variable | None = None
+    """By the same index: where this is above zero in a relaxation, rounding sets the choice to 1."""
+    size_mw: float = 0.0
+    """For a unit that is on or off in each period, its capacity. Units of like size are counted together."""
     reported: Mapping[str, Variable] = field(default_factory=dict)
 
 

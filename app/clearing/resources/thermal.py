@@ -55,7 +55,17 @@ def add_thermal(block: Block, offer: ThermalOffer, day: Day) -> Terms:
         block.rows.add(row)
 
     injection: list[Term] = [(block.on, limits.min_mw), (block.above, 1.0)]
-    return Terms(offer.bus, injection, 0.0, block.up, block.down, cost, block.on, {"committed": block.on})
+    return Terms(
+        offer.bus,
+        injection,
+        reserve_up=block.up,
+        reserve_down=block.down,
+        cost=cost,
+        choices=block.on,
+        prompts=block.on,
+        size_mw=max(abs(limits.min_mw).max(), (limits.min_mw + limits.span).max(), 1e-3),
+        reported={"committed": block.on},
+    )
 
 
 class _Unit:

@@ -1,0 +1,27 @@
+import pytest
+
+from app.pipeline import clear_market
+from benchmarks.clearing import report
+from benchmarks.generator import Size, generate
+from benchmarks.one_run import Run, measure
+from tests.markets import SIX_BUS
+
+
+@pytest.mark.parametrize("text", ["buses=20,units=10,uncertain=4", "buses=30,units=8,periods=48,seed=3"])
+def test_a_generated_market_follows_its_seed_and_can_be_served(text):
+    size = Size.from_text(text)
+    case = generate(size)
+    assert case == generate(size)
+    assert (len(case.network.buses), len(case.offers), len(case.uncertainties)) == (
+        size.buses,
+        size.units,
+        size.uncertain,
+    )
+    assert clear_market(case.with_rules(gap=0.02)).status == "optimal"
+
+
+def test_the_report_gives_a_real_run_as_a_ratio_to_egret():
+    ours = measure("gridclear", str(SIX_BUS), 60)
+    assert ours.cost == pytest.approx(89_798.26, rel=1e-3)
+    text = report({("a.json", "gridclear"): ours, ("a.json", "egret"): Run("optimal", 4 * ours.seconds)})
+    assert f"| a | gridclear | optimal | {ours.seconds:.2f} | 0.25 |" in text
