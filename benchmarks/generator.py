@@ -31,6 +31,8 @@ class Size:
     uncertain: int = 10
     periods: int = 24
     """24, 48 or 96, over one day."""
+    tight: int = 5
+    """The percentage of lines with little room to spare. At 100, dozens of lines bind all day."""
     seed: int = 0
 
     @staticmethod
@@ -83,7 +85,8 @@ def generate(size: Size) -> Case:
     swings = np.sort(abs(by_supply[:, None] - by_load[:, largest]) * _BUS_BUDGET * scale * peak[largest])
     needed = flow + swings[:, -10:].sum(axis=1)
     for line, mw in zip(network["lines"], needed, strict=True):
-        line["limit_mw"] = round(float((mw + np.median(needed)) * rng.uniform(1.05, 2.5)), 1)
+        spare = rng.uniform(1.05, 2.5) * (1 if 100 * rng.random() < size.tight else 4)
+        line["limit_mw"] = round(float((mw + np.median(needed)) * spare), 1)
 
     name = "generated " + ",".join(f"{field.name}={getattr(size, field.name)}" for field in fields(size))
     day = {"name": name, "periods": size.periods, "period_minutes": 24 * 60 // size.periods}

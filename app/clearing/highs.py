@@ -15,7 +15,8 @@ Status = highspy.HighsModelStatus
 Highs = Any
 
 _SOLVED = (Status.kOptimal, Status.kSolutionLimit, Status.kInterrupt)
-_INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)  # No model here is unbounded.
+# No model here is unbounded, and one that cannot beat its objective bound is of no more use than that.
+_INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible, Status.kObjectiveBound)
 
 
 def new_solver(**options: object) -> Highs:
@@ -63,7 +64,9 @@ def solve(solver: Highs, clock: Clock) -> bool:
             raise OutOfTime
         if status in _SOLVED + _INFEASIBLE:
             return status in _SOLVED
-        solver.clearSolver()  # A stale basis is the usual cause of numerical trouble.
+        # A stale basis is the usual cause of numerical trouble, and of passing an iteration limit.
+        solver.clearSolver()
+        solver.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
     raise ClearingError(f"the solver failed: {solver.modelStatusToString(status)}")
 
 

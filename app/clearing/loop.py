@@ -14,10 +14,13 @@ from app.market.fields import Array
 from app.market.result import Result
 
 # Work is counted and never timed, so that a result can be repeated. The tree gives way to HiGHS's own
-# branch and cut once `_PATIENCE` dives, and the splits beside them, leave `_STALL` of the open gap.
+# branch and cut once `_PATIENCE` dives, and the splits beside them, leave `_STALL` of the open gap;
+# or at once if its first splits raise the bound by less than `_WEAK` of the gap that is asked for, as where
+# congestion leaves many small units fractional.
 _SPLITS_A_DIVE = 4
 _PATIENCE = 4
 _STALL = 0.8
+_WEAK = 0.15
 #: A dive aims at this share of the gap.
 _DIVE_GAP_SHARE = 0.25
 
@@ -38,7 +41,7 @@ class Loop:
         if earlier:
             schedules.dispatch(earlier_choices(master, earlier, relaxed.point.solution))
         if not self._within_gap():
-            schedules.round_up(relaxed.point)
+            schedules.round_up(relaxed.point.solution[master.choices])
         # Rounding up leaves idle units on, which depress prices. A dive is cheap, and turns them off.
         if not self._within_gap(_DIVE_GAP_SHARE):
             self._branch_and_dive(relaxed.point)
@@ -67,10 +70,11 @@ class Loop:
             self._clock.end_round("dive")
             rows = len(master.rows)
             if found.choices is not None:
-                schedules.dispatch(found.choices)
+                schedules.dispatch_or_mend(found.choices)
             open_gaps.append(self._enough() - tree.bound)
             stalled = len(open_gaps) > _PATIENCE and open_gaps[-1] >= _STALL * open_gaps[-1 - _PATIENCE]
-            if self._within_gap() or stalled or (not grown and len(master.rows) == rows):
+            weak = tree.bound - root.cost < _WEAK * self._gap * abs(root.cost)
+            if self._within_gap() or stalled or weak or (not grown and len(master.rows) == rows):
                 return
 
     def _split(self, tree: Tree, splits: int) -> bool:
@@ -114,7 +118,7 @@ class Loop:
     def _dispatch_in_time(self, choices: Array) -> None:
         # An exception must not cross the solver's callback, and the solver stops at the deadline by itself.
         with contextlib.suppress(OutOfTime):
-            self._schedules.dispatch(choices)
+            self._schedules.dispatch_or_mend(choices)
 
     def _raise_bound(self, bound: float) -> bool:
         self._clock.lower_bound = max(self._clock.lower_bound, min(bound, self._clock.upper_bound))

@@ -130,8 +130,13 @@ class Master:
             self.solver.changeRowBounds(row, *restriction.counts.get(counted, (-np.inf, np.inf)))
 
     def solve(self) -> Point | None:
-        """Solve the LP; None if it is infeasible."""
+        """Solve the LP; None if it is infeasible, or cannot beat the best schedule."""
         with self.clock.timing("linear_programs"):
+            # A cold solve takes fewer iterations than there are rows. A warm one that takes more has stalled.
+            patience = self.solver.getNumRow() + 1000
+            highs.set_options(
+                self.solver, objective_bound=self.clock.upper_bound, simplex_iteration_limit=patience
+            )
             if not highs.solve(self.solver, self.clock):
                 return None
             found, grid = self.solver.getSolution(), self.grid

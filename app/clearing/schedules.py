@@ -52,25 +52,28 @@ class Schedules:
         if schedule := self.generate("dispatch", Restriction(choices, choices)):
             self.best, self._clock.upper_bound = schedule, schedule.point.cost
 
-    def round_up(self, point: Point) -> None:
-        """Commit every unit that a relaxation uses at all. More units on seldom makes a market infeasible."""
-        master, low = self._master, self._master.free.low
+    def dispatch_or_mend(self, choices: Array) -> None:
+        """A MIP's commitment may fail rows that the MIP did not have. Then turn on what more it needs."""
+        if self._fails_new_rows(choices):
+            self.round_up(choices)
+
+    def round_up(self, choices: Array) -> None:
+        """Keep on every unit that is used at all, and let the LP add more until the commitment is whole."""
+        master = self._master
         is_unit = master.choices == master.prompts
+        low = np.where(is_unit, choices > WHOLE, master.free.low)
         while True:
+            master.restrict(Restriction(low, master.free.high))
+            point = master.solve()
+            if point is None or point.cost >= self._clock.upper_bound:
+                return
             wanted = (point.solution[master.prompts] > WHOLE) * 1.0
             fractional = is_unit & (wanted - point.solution[master.choices] > WHOLE)
-            if fractional.any():
-                low = np.maximum(low, fractional)
-                master.restrict(Restriction(low, master.free.high))
-                found = master.solve()
-            else:
-                best, rows = self.best, len(master.rows)
-                self.dispatch(wanted)
-                if self.best is not best or len(master.rows) == rows:
-                    return
-                # The rows that this commitment could not meet will call for more units.
-                schedule = self.generate("rounding", Restriction(low, master.free.high))
-                found = schedule.point if schedule else None
-            if found is None or found.cost >= self._clock.upper_bound:
+            if not fractional.any() and not self._fails_new_rows(wanted):
                 return
-            point = found
+            low = np.maximum(low, fractional)
+
+    def _fails_new_rows(self, choices: Array) -> bool:
+        best, rows = self.best, len(self._master.rows)
+        self.dispatch(choices)
+        return self.best is best and len(self._master.rows) > rows

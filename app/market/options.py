@@ -10,7 +10,6 @@ from app.market.stress import StressPlan
 Phase = Literal[
     "building",
     "relaxation",
-    "rounding",
     "branching",
     "dive",
     "commitment",

@@ -57,10 +57,10 @@ def test_an_infeasible_variant_is_a_row_with_its_cause(study):
 def test_a_failed_variant_does_not_end_the_study(study, monkeypatch):
     real = pipeline.clear_market
 
-    def clear_market(case, *rest):
+    def clear_market(case, *rest, **more):
         if case.rules.line_limits:
             raise ClearingError("time ran out")
-        return real(case, *rest)
+        return real(case, *rest, **more)
 
     monkeypatch.setattr(pipeline, "clear_market", clear_market)
     done = study("--line-limits", "on,off", "--format", "json")
