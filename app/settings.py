@@ -25,6 +25,10 @@ class Settings(BaseSettings):
     max_attempts: int = Field(default=3, ge=1)
     sweep_seconds: float = Field(default=5, gt=0, le=86_400)
     """How often jobs without a worker are looked for."""
+    solver_memory_mb: int = Field(default=8192, ge=1)
+    """A solver that holds more than this is stopped."""
+    max_queued_jobs: int = Field(default=1000, ge=1)
+    """Clearings and study variants that may wait at once."""
 
     @field_validator("database_url")
     @classmethod
