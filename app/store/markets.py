@@ -16,6 +16,7 @@ from app.market.case import Moment, PeriodMinutes, Rules, TimeZone
 from app.market.errors import Fault, InputError
 from app.market.fields import Id, Model, Name
 from app.market.item import length_faults
+from app.market.options import ClearingOptions
 from app.store.access import Caller
 from app.store.database import equal_to, lock, new_id, now, upsert
 from app.store.errors import Conflict, NotFound
@@ -38,6 +39,8 @@ class NewMarket(Model):
     rules: Rules = Rules()
     gate_closes_at: Moment | None = None
     """Without it, the gate stays open until the operator closes it."""
+    clear_on_close: ClearingOptions | None = None
+    """Clear the market when its gate closes, with these options; `{}` takes the defaults."""
 
 
 class Market(Model):
@@ -54,6 +57,9 @@ class Market(Model):
     rules: Rules
     gate_closes_at: datetime | None
     closed_at: datetime | None
+    clear_on_close: ClearingOptions | None
+    auto_cleared_at: datetime | None
+    """When `clear_on_close` was acted on."""
     published_version: int | None
     created_at: datetime
 

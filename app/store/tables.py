@@ -99,6 +99,8 @@ markets = Table(
     _required("rules", Json),
     Column("gate_closes_at", UtcTime),
     Column("closed_at", UtcTime),
+    Column("clear_on_close", Json),
+    Column("auto_cleared_at", UtcTime),
     _required("created_at", UtcTime),
 )
 

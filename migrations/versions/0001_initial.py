@@ -130,6 +130,8 @@ def upgrade() -> None:
         sa.Column("rules", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("gate_closes_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("closed_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("clear_on_close", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("auto_cleared_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.ForeignKeyConstraint(["network"], ["networks.id"], name=op.f("fk_markets_network")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_markets")),
