@@ -55,7 +55,7 @@ def running_service(settings: Settings, listener: socket.socket) -> Iterator[Ser
     workers: Broker | LocalWorker = Broker(settings) if settings.broker_url else LocalWorker(settings)
     with listener, closing(workers):
         app = create_app(settings, workers.wake)
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=10))
+        server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
         ended = threading.Event()
 
         def run() -> None:
