@@ -37,7 +37,7 @@ services:
         - CMD
         - python
         - -c
-        - import httpx; httpx.get("http://127.0.0.1:8000/openapi.json", trust_env=False).raise_for_status()
+        - import httpx; httpx.get("http://127.0.0.1:8000/health/ready", trust_env=False).raise_for_status()
       interval: 10s
       timeout: 10s
       start_period: 30s

@@ -23,7 +23,7 @@ class Broker:
                 "socket_connect_timeout": 2,
                 "socket_timeout": 5,
                 "socket_keepalive": True,
-                # A request must not wait for Redis to come back; the sweep sends the message again.
+                # A request must not wait for Redis to come back; the sweep finds the job.
                 "max_retries": 0,
             },
             task_publish_retry=False,
@@ -32,11 +32,12 @@ class Broker:
         )
 
     def wake(self, job_id: str) -> None:
-        """Ask one worker to run the job. This never raises, as the job is safe in the database."""
+        """Tell one worker that a job waits. This never raises, as the job is safe in the database."""
         try:
             self.celery.send_task(RUN_JOB, args=[job_id], ignore_result=True)
         except Exception as error:
-            log.warning("job %s waits for the sweep, as Redis took no message: %s", job_id, error)
+            about = {"clearing_id": job_id}
+            log.warning("the job waits for the sweep, as Redis took no message: %s", error, extra=about)
 
     def close(self) -> None:
         self.celery.close()

@@ -4,7 +4,6 @@ import logging
 import os
 import socket
 import sys
-import threading
 from pathlib import Path
 
 from celery import signals
@@ -14,22 +13,9 @@ from app.processes import start_logging
 from app.settings import Settings
 from app.store.database import Database
 from worker.runner import Runner
+from worker.sweeper import Sweeper
 
 log = logging.getLogger("worker")
-
-
-def _keep_sweeping(runner: Runner, broker: Broker, settings: Settings, heartbeat: Path | None) -> None:
-    """Every worker sweeps, so there is no scheduler to run or to lose."""
-    while not runner.stopping.is_set():
-        due = runner.sweep(resend_seconds=settings.lease_seconds)
-        for job_id in due or ():
-            broker.wake(job_id)
-        if heartbeat and due is not None:
-            try:
-                heartbeat.touch()
-            except OSError as error:
-                log.warning("cannot touch %s: %s", heartbeat, error.strerror)
-        runner.stopping.wait(settings.sweep_seconds)
 
 
 def main() -> None:
@@ -37,11 +23,13 @@ def main() -> None:
     settings = Settings()
     heartbeat = Path(sys.argv[1]) if sys.argv[1:] else None
     broker = Broker(settings)
-    runner = Runner(settings, Database.from_settings(settings), broker.wake)
+    database = Database.from_settings(settings)
+    runner = Runner(settings, database, broker.wake)
 
     @broker.celery.task(name=RUN_JOB)
     def run_job(job_id: str) -> None:
-        runner.run(job_id)
+        # The database says which job is next, so a clearing never waits behind the messages of a study.
+        runner.run_queue()
 
     # With a receiver for this signal, Celery leaves logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)
@@ -53,7 +41,6 @@ def main() -> None:
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
     )
-    threading.Thread(target=_keep_sweeping, args=(runner, broker, settings, heartbeat), daemon=True).start()
     # The solver has a process of its own already. In the solo pool a busy worker takes no message
     # that an idle one could run, and a killed worker leaves no child that goes on holding its lease.
     worker = broker.celery.Worker(
@@ -66,9 +53,11 @@ def main() -> None:
         without_heartbeat=True,
         without_mingle=True,
     )
-    worker.start()
+    with Sweeper(settings, database, runner, broker.wake, heartbeat):
+        worker.start()
+        asked = runner.stopping.is_set()
     # Celery counts Ctrl-C as a failure, but a stop that was asked for is none.
-    sys.exit(0 if runner.stopping.is_set() else worker.exitcode)
+    sys.exit(0 if asked else worker.exitcode)
 
 
 if __name__ == "__main__":

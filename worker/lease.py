@@ -50,4 +50,4 @@ class LeaseKeeper:
                 )
             except Exception as error:
                 # Solving on is safe: if the lease runs out meanwhile, the store refuses the result.
-                log.warning("job %s: the lease was not renewed: %s", self._lease.job_id, error)
+                log.warning("the lease was not renewed: %s", error, extra={"clearing_id": self._lease.job_id})

@@ -8,33 +8,28 @@ import json
 import os
 import signal
 import sys
-import threading
+from contextlib import suppress
 
 from app.processes import start_logging
 from app.settings import Settings
 from app.store.database import Database
 from worker.runner import Runner
+from worker.sweeper import Sweeper
+
+
+def _wake_nobody(job_id: str) -> None:
+    """There is no other worker, and this one looks at the queue after each job and each sweep."""
 
 
 def main() -> None:
     start_logging(int(sys.argv[1]))
     settings = Settings(**json.loads(sys.stdin.buffer.readline()))
-    news = threading.Event()
-    runner = Runner(settings, Database.from_settings(settings), wake=lambda _: news.set())
-
-    def listen() -> None:
+    database = Database.from_settings(settings)
+    runner = Runner(settings, database, _wake_nobody)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with Sweeper(settings, database, runner, _wake_nobody) as sweeper, suppress(KeyboardInterrupt):
         while os.read(0, 1024):
-            news.set()
-        runner.stopping.set()
-        news.set()
-
-    threading.Thread(target=listen, daemon=True).start()
-    signal.signal(signal.SIGTERM, lambda *_: runner.stopping.set())
-    while not runner.stopping.is_set():
-        for job_id in runner.sweep(resend_seconds=0) or ():
-            runner.run(job_id)
-        news.wait(settings.sweep_seconds)
-        news.clear()
+            sweeper.look_for_jobs()
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 import psycopg
-from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 
 from app.market.case import Case
 from app.market.options import Progress
@@ -17,8 +17,10 @@ from app.store.database import Database
 from worker.lease import LeaseKeeper
 from worker.solver_process import Crash, Ending, Refusal, SolverProcess
 
-# COPY goes straight through the driver, so its errors are not SQLAlchemy's.
-_OUTAGES = (OperationalError, InterfaceError, psycopg.OperationalError)
+# COPY goes straight through the driver, so its errors are not SQLAlchemy's. A session that the server
+# ended for stalling gives an InternalError.
+_OUTAGES = (OperationalError, InterfaceError, InternalError, psycopg.OperationalError)
+_STORING_PATIENCE_SECONDS = 600
 
 log = logging.getLogger(__name__)
 
@@ -28,45 +30,48 @@ class Runner:
 
     def __init__(self, settings: Settings, database: Database, wake: Callable[[str], None]) -> None:
         self._settings, self._database, self._wake = settings, database, wake
+        self._busy = threading.Lock()
         self.stopping = threading.Event()
         """Once set, the job in hand is given back and no other is taken."""
 
-    def run(self, job_id: str) -> None:
-        """Make one attempt at a job if it is queued, and otherwise do nothing."""
+    def run_queue(self) -> None:
+        """Run jobs, one at a time whichever threads call, until none is waiting."""
+        with self._busy:
+            while self.run():
+                pass
+
+    def run(self, job_id: str | None = None) -> bool:
+        """Make one attempt at that job, or with no id at the next. False if there was none to make."""
         if self.stopping.is_set():
-            return
+            return False
         try:
             lease = jobs.claim(self._database, job_id, lease_seconds=self._settings.lease_seconds)
-            if lease is not None:
-                log.info("job %s: attempt %d began", job_id, lease.attempt)
-                with LeaseKeeper(self._database, lease, self._settings.lease_seconds) as keeper:
-                    log.info("job %s: %s", job_id, self._attempt(lease, keeper))
+            if lease is None:
+                return False
+            about = {"clearing_id": lease.job_id, "attempt": lease.attempt}
+            log.info("attempt %d began", lease.attempt, extra=about)
+            with LeaseKeeper(self._database, lease, self._settings.lease_seconds) as keeper:
+                log.info("attempt %d ended: %s", lease.attempt, self._attempt(lease, keeper), extra=about)
+            return True
         except _OUTAGES as error:
-            log.warning("job %s is left to the sweep, as the database is away: %s", job_id, error)
-
-    def sweep(self, resend_seconds: float) -> list[str] | None:
-        """Take back expired leases, and return the jobs that need a worker; None if the sweep failed."""
-        try:
-            return jobs.sweep(
-                self._database, max_attempts=self._settings.max_attempts, resend_seconds=resend_seconds
-            )
-        except Exception as error:
-            log.warning("the sweep failed, and will be tried again: %s", error)
-            return None
+            log.warning("jobs are left to the sweep, as the database is away: %s", error)
+        except Exception:
+            log.exception("jobs are left to the sweep, as the worker failed")
+        return False
 
     def _attempt(self, lease: jobs.Lease, keeper: LeaseKeeper) -> str:
         """Solve and record the job, and say for the log how it ended."""
         try:
             case, options = jobs.job_input(self._database, lease.job_id)
             earlier = jobs.earlier_result_json(self._database, lease.job_id) if options.warm_start else None
-            with SolverProcess(case, options, earlier) as solver:
+            with SolverProcess(lease.job_id, case, options, earlier) as solver:
                 ending = self._watch(solver, keeper)
             if isinstance(ending, Result):
                 return ending.status if self._store(lease, case, ending) else "the result came too late"
         except _OUTAGES:
             raise
         except Exception as error:
-            log.exception("job %s: the worker failed", lease.job_id)
+            log.exception("the worker failed", extra={"clearing_id": lease.job_id})
             ending = Crash(f"the worker failed with {type(error).__name__}; its log has the cause")
 
         if ending is None:
@@ -82,21 +87,26 @@ class Runner:
 
     def _watch(self, solver: SolverProcess, keeper: LeaseKeeper) -> Ending | None:
         """Pass progress on until the solver ends. None means that the job is no longer ours to finish."""
+        cap_mb = self._settings.solver_memory_mb
         while keeper.standing == "held" and not self.stopping.is_set():
             message = solver.next_message(timeout_seconds=0.1)
             if isinstance(message, Progress):
                 keeper.report(message)
             elif message is not None:
                 return message
+            if solver.memory_mb() > cap_mb:
+                return Crash(f"the solver passed its memory cap of {cap_mb} MB (GRIDCLEAR_SOLVER_MEMORY_MB)")
         return None
 
     def _store(self, lease: jobs.Lease, case: Case, result: Result) -> bool:
         """A result may have taken hours, so it outwaits a restart of the database."""
-        deadline = time.monotonic() + self._settings.lease_seconds
+        deadline = time.monotonic() + _STORING_PATIENCE_SECONDS
         while True:
             try:
                 return jobs.finish(self._database, lease, case, result)
-            except _OUTAGES:
-                if time.monotonic() > deadline or self.stopping.is_set():
+            except _OUTAGES as error:
+                log.warning(
+                    "the result waits for the database: %s", error, extra={"clearing_id": lease.job_id}
+                )
+                if time.monotonic() > deadline or self.stopping.wait(1):
                     raise
-                time.sleep(0.5)

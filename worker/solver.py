@@ -1,4 +1,4 @@
-"""The solver's process: `python -P -m worker.solver`.
+"""The solver's process: `python -P -m worker.solver JOB_ID`.
 
 It reads three lines of JSON: the options, the case, and a result to start from or nothing. It writes lines
 of `KIND JSON`: any number of `progress`, then one `result` or `refusal`. It dies when its standard input
@@ -6,10 +6,15 @@ closes, which the system does for a parent that is killed.
 """
 
 import json
+import logging
 import os
 import sys
 import threading
+from contextlib import suppress
+from pathlib import Path
 from typing import BinaryIO
+
+from app.processes import start_logging
 
 
 def _die_with_parent() -> None:
@@ -47,9 +52,17 @@ def main() -> None:
     # Whatever a library prints, from Python or from C, goes to the log and cannot garble a message.
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    start_logging(logging.WARNING)
+    # If the machine runs out of memory first, Linux is to kill this process and not the worker.
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
     options, case, earlier = (sys.stdin.buffer.readline() for _ in range(3))
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    _solve(options, case, earlier, channel)
+    try:
+        _solve(options, case, earlier, channel)
+    except Exception:
+        logging.getLogger("worker").exception("the solver crashed", extra={"clearing_id": sys.argv[1]})
+        sys.exit(1)
 
 
 if __name__ == "__main__":

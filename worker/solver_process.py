@@ -9,6 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
+import psutil
+
 from app.market.case import Case
 from app.market.options import ClearingOptions, Progress
 from app.market.result import Result
@@ -35,11 +37,11 @@ Ending = Result | Refusal | Crash
 class SolverProcess:
     """One clearing in a process of its own, which is killed on leaving the `with` block."""
 
-    def __init__(self, case: Case, options: ClearingOptions, earlier_json: bytes | None = None) -> None:
+    def __init__(self, job_id: str, case: Case, options: ClearingOptions, earlier_json: bytes | None) -> None:
         self._messages: queue.SimpleQueue[Progress | Ending] = queue.SimpleQueue()
         # In its own session, so that Ctrl-C on the worker's terminal is not taken for a crash.
         self._process = subprocess.Popen(
-            python_module("worker.solver"),
+            [*python_module("worker.solver"), job_id],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -65,6 +67,13 @@ class SolverProcess:
             return self._messages.get(timeout=timeout_seconds)
         except queue.Empty:
             return None
+
+    def memory_mb(self) -> float:
+        """What it holds in RAM. A limit on address space would count what libraries reserve and never use."""
+        try:
+            return psutil.Process(self._process.pid).memory_info().rss / 2**20
+        except psutil.Error:
+            return 0
 
     def _talk(self, request: bytes) -> None:
         try:

@@ -1,13 +1,17 @@
 """`gridclear serve`."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
-from app.cli.terminal import out
+from app.cli.terminal import Exit, fail, out
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 8000
+_METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
 Host = Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 lets other machines in.")]
 
@@ -15,6 +19,9 @@ Host = Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 lets 
 def serve(
     host: Host = LOOPBACK,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = DEFAULT_PORT,
+    workers: Annotated[
+        int, typer.Option(min=1, max=64, help="API processes; more than one needs PostgreSQL.")
+    ] = 1,
 ) -> None:
     """Serve the API.
 
@@ -24,7 +31,6 @@ def serve(
     import logging
 
     from app.cli.environment import address_of, read_settings, ready_database
-    from app.cli.service import listen_or_fail, running_service
     from app.processes import start_logging
     from app.store.access import ADMINISTRATOR
     from app.store.keys import list_keys
@@ -32,11 +38,29 @@ def serve(
 
     start_logging(logging.INFO)
     settings = read_settings()
-    listener = listen_or_fail(host, port)
-    with ready_database(settings) as database, database.read() as tx:
-        out.print(f"Data: {address_of(database)}")
-        if not list_keys(tx, ADMINISTRATOR, Window(limit=1)).items:
-            out.print("There is no key yet; make the operator's with `gridclear keys`.")
-    with running_service(settings, listener) as service:
-        out.print(f"Serving on {service.url} (the API's reference is at /docs); Ctrl-C stops it.")
-        service.serve_until_interrupted()
+    if workers > 1 and not (settings.database_url or "").startswith("postgres"):
+        fail(Exit.BAD_INPUT, "--workers above 1 needs PostgreSQL; set GRIDCLEAR_DATABASE_URL")
+    with _shared_metrics(workers):
+        from app.cli.service import listen_or_fail, running_service
+
+        listener = listen_or_fail(host, port)
+        with ready_database(settings) as database, database.read() as tx:
+            out.print(f"Data: {address_of(database)}")
+            if not list_keys(tx, ADMINISTRATOR, Window(limit=1)).items:
+                out.print("There is no key yet; make the operator's with `gridclear keys`.")
+        with running_service(settings, listener, workers) as service:
+            out.print(f"Serving on {service.url} (the API's reference is at /docs); Ctrl-C stops it.")
+            service.serve_until_interrupted()
+
+
+@contextmanager
+def _shared_metrics(processes: int) -> Iterator[None]:
+    """Let a scrape count every process's requests. The library reads its variable when it is imported."""
+    from tempfile import TemporaryDirectory
+
+    if processes == 1 or os.environ.get(_METRICS_FOLDER):
+        yield
+        return
+    with TemporaryDirectory(prefix="gridclear-metrics-") as folder:
+        os.environ[_METRICS_FOLDER] = folder
+        yield

@@ -3,18 +3,21 @@
 import signal
 import socket
 import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import NoReturn
 
 import uvicorn
 
 from app.api.application import create_app
-from app.broker import Broker
-from app.cli.local_worker import LocalWorker
+from app.cli.child_process import ChildProcess
 from app.cli.terminal import Exit, fail
 from app.settings import Settings
+
+READY = "ready"
+_DRAIN_SECONDS = 10
+Wake = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -48,15 +51,34 @@ def listen_or_fail(host: str, port: int) -> socket.socket:
         fail(Exit.UNAVAILABLE, f"cannot listen on {host} port {port}: {cause}; change --host or --port")
 
 
+def web_server(settings: Settings, wake: Wake) -> uvicorn.Server:
+    # The API writes its own access log, which has request ids.
+    app = create_app(settings, wake)
+    return uvicorn.Server(
+        uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=_DRAIN_SECONDS)
+    )
+
+
 @contextmanager
-def running_service(settings: Settings, listener: socket.socket) -> Iterator[Service]:
+def running_service(settings: Settings, listener: socket.socket, processes: int = 1) -> Iterator[Service]:
     """Serve in the background until the block ends. SIGTERM then acts as Ctrl-C does."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    workers: Broker | LocalWorker = Broker(settings) if settings.broker_url else LocalWorker(settings)
-    with listener, closing(workers):
-        app = create_app(settings, workers.wake)
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
-        ended = threading.Event()
+    with listener, _workers(settings) as wake, ExitStack() as stack:
+        ready = threading.Semaphore(0)
+
+        def heard(line: str) -> None:
+            if line == READY:
+                ready.release()
+            else:
+                wake(line)
+
+        others = [
+            ChildProcess("app.cli.api_process", settings, fds=[listener.fileno()], on_line=heard)
+            for _ in range(processes - 1)
+        ]
+        for other in others:
+            stack.callback(other.close)
+        server, ended = web_server(settings, wake), threading.Event()
 
         def run() -> None:
             try:
@@ -70,10 +92,26 @@ def running_service(settings: Settings, listener: socket.socket) -> Iterator[Ser
             while not server.started:
                 if ended.wait(0.01):
                     _server_failed()
+            if not all(ready.acquire(timeout=120) for _ in others):
+                _server_failed()
             yield Service(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}", ended)
         finally:
+            for other in others:
+                other.ask_to_stop()
             server.should_exit = True
             ended.wait()
+
+
+@contextmanager
+def _workers(settings: Settings) -> Iterator[Wake]:
+    if settings.broker_url:
+        from app.broker import Broker
+
+        with closing(Broker(settings)) as broker:
+            yield broker.wake
+    else:
+        with closing(ChildProcess("worker.local", settings)) as worker:
+            yield lambda _: worker.nudge()
 
 
 def _server_failed() -> NoReturn:

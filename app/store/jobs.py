@@ -18,7 +18,7 @@ from app.market.figures import figures_of
 from app.market.options import ClearingOptions, Progress
 from app.market.result import Diagnosis, Result, Status
 from app.market.study import Detail
-from app.store.database import Database, is_postgres, new_id, now
+from app.store.database import Database, equal_to, is_postgres, new_id, now
 from app.store.results import pack, unpack, write_result, write_rows
 from app.store.tables import frozen_cases, jobs, results, studies, variants
 
@@ -63,19 +63,31 @@ def enqueue(
     return job_id
 
 
-def claim(database: Database, job_id: str, *, lease_seconds: float) -> Lease | None:
-    """Take a queued job. None means there is nothing to do, as on a second delivery."""
+def claim(database: Database, job_id: str | None = None, *, lease_seconds: float) -> Lease | None:
+    """Take that job if it is queued, or with no id the next one: clearings before variants, oldest first.
+
+    None means that there is nothing to do, as on a second delivery.
+    """
+    first = (
+        sa.select(jobs.c.id)
+        .where(jobs.c.state == "queued", *equal_to(jobs, id=job_id))
+        .order_by(jobs.c.market.is_(None), jobs.c.created_at, jobs.c.id)
+        .limit(1)
+        .with_for_update(skip_locked=True, key_share=True)
+    )
     with database.write() as tx:
         _limit_stalls(tx)
+        if (job_id := tx.scalar(first)) is None:
+            return None
         moment = now(tx)
         taken = (
             jobs.update()
-            .where(jobs.c.id == job_id, jobs.c.state == "queued")
+            .where(jobs.c.id == job_id)
             .values(state="running", token=jobs.c.token + 1, attempts=jobs.c.attempts + 1, progress=None)
             .values(started_at=moment, lease_ends_at=moment + timedelta(seconds=lease_seconds))
         )
-        row = tx.execute(taken.returning(jobs.c.token, jobs.c.attempts)).first()
-    return None if row is None else Lease(job_id, row.token, row.attempts)
+        row = tx.execute(taken.returning(jobs.c.token, jobs.c.attempts)).one()
+    return Lease(job_id, row.token, row.attempts)
 
 
 def job_input(database: Database, job_id: str) -> tuple[Case, ClearingOptions]:
@@ -161,11 +173,8 @@ def release(database: Database, lease: Lease) -> bool:
         return _update_held(tx, lease, state="queued", attempts=jobs.c.attempts - 1)
 
 
-def sweep(database: Database, *, max_attempts: int, resend_seconds: float) -> list[str]:
-    """Take back the jobs whose lease ran out, and return those that need a worker woken, oldest first.
-
-    A queued job is returned once in `resend_seconds`, however many processes sweep; 0 returns them all.
-    """
+def sweep(database: Database, *, max_attempts: int) -> list[str]:
+    """Take back the jobs whose lease ran out, and return those that are queued again."""
     with database.write() as tx:
         _limit_stalls(tx)
         moment = now(tx)
@@ -174,13 +183,9 @@ def sweep(database: Database, *, max_attempts: int, resend_seconds: float) -> li
         spent = jobs.update().where(_unlocked(sa.and_(expired, jobs.c.attempts >= max_attempts)))
         tx.execute(spent.values(state="failed", error=silent, finished_at=moment))
         again = jobs.update().where(_unlocked(sa.and_(expired, jobs.c.attempts < max_attempts)))
-        due = set(
+        return list(
             tx.scalars(again.values(state="queued", error=silent, woken_at=moment).returning(jobs.c.id))
         )
-        since = moment - timedelta(seconds=resend_seconds)
-        waiting = jobs.update().where(_unlocked(sa.and_(jobs.c.state == "queued", jobs.c.woken_at <= since)))
-        due.update(tx.scalars(waiting.values(woken_at=moment).returning(jobs.c.id)))
-    return sorted(due)
 
 
 def _unlocked(condition: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
