@@ -1,12 +1,12 @@
 """`gridclear clear`: a case file in, a result file out, with no service."""
 
 import signal
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from app.cli.inputs import BusBudget, CaseFile, Gap, SystemBudget, case_from, options_from
 from app.cli.output_file import check_writable, write_whole
 from app.cli.terminal import Exit, err, fail, out, to_the_cent
 
@@ -15,31 +15,16 @@ if TYPE_CHECKING:
     from app.market.options import ClearingOptions, Progress
     from app.market.result import Result
 
-_FLAGS = {
-    "gap": "--gap",
-    "bus_budget": "--bus-budget",
-    "system_budget": "--system-budget",
-    "time_limit_seconds": "--time-limit",
-    "threads": "--threads",
-}
-
 
 def clear(
-    case_file: Annotated[Path, typer.Argument(metavar="CASE.json", help="The market to clear.")],
+    case_file: CaseFile,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="RESULT.json", help="The file to write.")],
-    gap: Annotated[
-        float | None,
-        typer.Option(help="Stop within this share of the optimum. By default the case's, or 0.001."),
-    ] = None,
+    gap: Gap = None,
     time_limit: Annotated[
         float | None, typer.Option(help="Seconds after which to take the best schedule proven robust.")
     ] = None,
-    bus_budget: Annotated[
-        float | None, typer.Option(help="The share of each bus's declared bound to withstand.")
-    ] = None,
-    system_budget: Annotated[
-        float | None, typer.Option(help="How many buses may be at their bounds at once.")
-    ] = None,
+    bus_budget: BusBudget = None,
+    system_budget: SystemBudget = None,
     method: Annotated[
         Literal["default", "textbook"], typer.Option(help="The textbook method is slow, and kept as a check.")
     ] = "default",
@@ -49,28 +34,13 @@ def clear(
 
     Exits 0 when cleared, 2 on bad input, 3 when infeasible, and 4 when there is no result.
     """
-    from app.formats.json_files import read_case
-    from app.market.errors import ClearingError, InputError, parse
-    from app.market.options import ClearingOptions
+    from app.market.errors import ClearingError
 
-    try:
-        case = read_case(case_file)
-    except InputError as error:
-        fail(Exit.BAD_INPUT, f"{case_file} was refused:\n{error}")
-    try:
-        case = case.with_rules(**_given(gap=gap, bus_budget=bus_budget, system_budget=system_budget))
-        options = parse(
-            ClearingOptions, _given(method=method, time_limit_seconds=time_limit, threads=threads)
-        )
-    except InputError as error:
-        faults = (replace(fault, location=(_FLAGS.get(fault.field, fault.field),)) for fault in error.faults)
-        fail(Exit.BAD_INPUT, str(InputError(faults)))
+    case = case_from(case_file, gap=gap, bus_budget=bus_budget, system_budget=system_budget)
+    options = options_from(method=method, time_limit_seconds=time_limit, threads=threads)
     check_writable(output, case_file)
-
     try:
         result = _solve(case, options)
-    except InputError as error:
-        fail(Exit.BAD_INPUT, f"{case_file} was refused:\n{error}")
     except ClearingError as error:
         fail(Exit.NO_RESULT, f"no result was written: {error}")
 
@@ -81,10 +51,6 @@ def clear(
     out.print(f"Wrote {output}")
     if result.status == "infeasible":
         raise typer.Exit(int(Exit.INFEASIBLE))
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
 
 
 def _solve(case: "Case", options: "ClearingOptions") -> "Result":

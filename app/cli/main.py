@@ -12,6 +12,7 @@ from app.cli.serve import serve
 from app.cli.stress import stress
 from app.cli.study import study
 from app.cli.terminal import out
+from app.cli.verify import verify
 from app.cli.worker import worker
 
 # Plain help and tracebacks: they load faster, and a traceback with locals could show a key.
@@ -22,7 +23,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, clear, study, stress, serve, worker, migrate, keys):
+for command in (demo, clear, study, stress, verify, serve, worker, migrate, keys):
     cli.command()(command)
 
 

@@ -1,11 +1,11 @@
 """`gridclear stress`: how a cleared schedule fares under random deviations."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.cli.inputs import CaseFile, ResultFile, case_from, result_from
 from app.cli.terminal import Exit, fail, out
 
 if TYPE_CHECKING:
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 
 def stress(
-    case_file: Annotated[Path, typer.Argument(metavar="CASE.json", help="The market that was cleared.")],
-    result_file: Annotated[Path, typer.Argument(metavar="RESULT.json", help="Its result.")],
+    case_file: CaseFile,
+    result_file: ResultFile,
     draws: Annotated[int, typer.Option(help="Deviations for each period and scale.")] = 100,
     seed: Annotated[int, typer.Option(help="The same seed draws the same deviations.")] = 0,
     scale: Annotated[
@@ -27,14 +27,13 @@ def stress(
 
     Reports how often, and by how much, its schedule falls short inside and beyond the uncertainty set.
     """
-    from app.formats.json_files import read_case, read_result
     from app.market.errors import InputError, parse
     from app.market.stress import StressPlan
     from app.verification.stress import stress_test
 
     try:
         plan = parse(StressPlan, {"draws": draws, "seed": seed} | ({"scales": scale} if scale else {}))
-        levels = stress_test(read_case(case_file), read_result(result_file), plan)
+        levels = stress_test(case_from(case_file), result_from(result_file), plan)
     except InputError as error:
         fail(Exit.BAD_INPUT, str(error))
     if as_json:

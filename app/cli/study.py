@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from app.cli.inputs import blamed_on, case_from, options_from
 from app.cli.output_file import check_writable, write_whole
 from app.cli.terminal import Exit, err, fail, out, to_the_cent
 
@@ -52,8 +53,8 @@ def study(
     Every combination of the lists and the study file's variants is cleared. Exits 2 on bad input, and 4,
     after the table, if a variant failed.
     """
-    from app.cli.study_flags import options_from, swept
-    from app.formats.json_files import load_json, read_bytes, read_case
+    from app.cli.study_flags import swept
+    from app.formats.json_files import load_json, read_bytes
     from app.formats.study_tables import render
     from app.market.comparison import compare
     from app.market.errors import InputError, parse
@@ -63,20 +64,15 @@ def study(
     sweeps |= {"scheme": scheme, "line_limits": line_limits, "gap": gap}
     if study_file is None and not any(sweeps.values()):
         fail(Exit.BAD_INPUT, "name a study file, or give a list such as --bus-budget 0.5,0.8,1")
-    try:
-        base = read_case(case_file)
-    except InputError as error:
-        fail(Exit.BAD_INPUT, f"{case_file} was refused:\n{error}")
+    base = case_from(case_file)
     plan = StudyPlan(name=base.name, variants=[Variant(name="base")])
     if study_file is not None:
-        try:
+        with blamed_on(study_file):
             plan = parse(StudyPlan, load_json(read_bytes(study_file)))
             # Before the flags multiply the variants, so that a fault's place is its place in the file.
             variant_cases(base, plan)
-        except InputError as error:
-            fail(Exit.BAD_INPUT, f"{study_file} was refused:\n{error}")
+    options = options_from(time_limit_seconds=time_limit, threads=threads, warm_start=warm_start)
     try:
-        options = options_from(time_limit, threads, warm_start)
         plan = swept(plan, sweeps, periods, base.periods)
         cases = variant_cases(base, plan)
     except InputError as error:

@@ -3,28 +3,16 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
 from app.market.errors import Fault, InputError, parse
-from app.market.options import ClearingOptions
 from app.market.study import MAX_VARIANTS, StudyPlan, Variant
 
 _WORDS: dict[str, dict[str, Any]] = {
     "system_budget": {"all": None},
     "line_limits": {"on": True, "off": False, "true": True, "false": False},
 }
-
-
-def options_from(time_limit: float | None, threads: int | None, warm_start: bool) -> ClearingOptions:
-    given = {"time_limit_seconds": time_limit} | ({} if threads is None else {"threads": threads})
-    try:
-        return parse(ClearingOptions, given | {"warm_start": warm_start})
-    except InputError as error:
-        raise InputError(
-            replace(fault, location=(_flag(fault.field.removesuffix("_seconds")),)) for fault in error.faults
-        ) from None
 
 
 def swept(

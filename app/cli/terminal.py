@@ -14,6 +14,7 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     INFEASIBLE = 3
     NO_RESULT = 4
+    FAULTS_FOUND = 5
 
 
 # Ids, names and paths are users' text, so nothing is read as markup or an emoji code. Lines are

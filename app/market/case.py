@@ -9,14 +9,16 @@ from functools import cache
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, AwareDatetime, Field, StrictBool, model_validator
+from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 
+from app.market.caps import price_faults
 from app.market.errors import Fault, InputError, parse, refuse
-from app.market.fields import MAX_ITEMS, MAX_PERIODS, MAX_PRICE, Model, Name
+from app.market.fields import MAX_ITEMS, MAX_PERIODS, Model, Name
 from app.market.item import length_faults
 from app.market.network import Network, repeated_ids
 from app.market.offers import Offer
 from app.market.positions import Bid, Ftr, Uncertainty
+from app.market.rules import Rules
 
 #: The fields of a case that hold submissions. Ids are unique within each.
 COLLECTIONS = ("offers", "bids", "uncertainties", "ftrs")
@@ -39,23 +41,6 @@ def _modern(moment: datetime) -> datetime:
 TimeZone = Annotated[str, Field(max_length=100), AfterValidator(_known_zone)]
 Moment = Annotated[AwareDatetime, AfterValidator(_modern)]
 PeriodMinutes = Literal[15, 30, 60]
-ShortagePrice = Annotated[float, Field(strict=True, gt=0, le=MAX_PRICE)]
-
-
-class Rules(Model):
-    bus_budget: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
-    """Λ: the share of each bus's declared bound that the schedule must withstand."""
-    system_budget: Annotated[float, Field(strict=True, ge=0, le=MAX_ITEMS)] | None = None
-    """Λ^Δ: how many buses may be at their bounds at once. It may be fractional; all by default."""
-    scheme: Literal["robust", "traditional"] = "robust"
-    line_limits: StrictBool = True
-    """False drops every line limit and contingency."""
-    shortage_price: ShortagePrice | None = None
-    """$/MWh at which a bus may shed demand or spill surplus."""
-    reserve_shortage_price: ShortagePrice | None = None
-    """$/MW an hour at which a bus may leave its uncertainty uncovered."""
-    gap: Annotated[float, Field(strict=True, ge=0, lt=1)] = 0.001
-    """The clearing stops once its cost is proven within this share of the optimum."""
 
 
 class Case(Model):
@@ -126,7 +111,8 @@ class Case(Model):
             items = getattr(self, collection)
             yield from repeated_ids(collection, (item.id for item in items))
             for k, item in enumerate(items):
-                for fault in item.faults_in(buses, self.periods, self.period_minutes):
+                faults = item.faults_in(buses, self.periods, self.period_minutes)
+                for fault in faults + price_faults(item, self.rules):
                     yield fault.under(collection, k)
 
 

@@ -6,9 +6,10 @@ Series have one value a period, periods count from 1, and MW and prices are roun
 from datetime import datetime
 from typing import Literal
 
-from app.market.case import PeriodMinutes, Rules
+from app.market.case import PeriodMinutes
 from app.market.fields import Model
 from app.market.options import ClearingOptions, Progress
+from app.market.rules import Rules
 from app.market.statements import Settlement
 from app.market.stress import StressLevel
 

@@ -1,0 +1,76 @@
+"""The files and flags that several commands take. What is refused ends the command with exit code 2."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.cli.terminal import Exit, fail
+
+if TYPE_CHECKING:
+    from app.market.case import Case
+    from app.market.options import ClearingOptions
+    from app.market.result import Result
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE.json", help="The market.")]
+ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.json", help="A result of its clearing.")]
+Gap = Annotated[
+    float | None,
+    typer.Option(help="The share of the optimum to come within. By default the case's, or 0.001."),
+]
+BusBudget = Annotated[float | None, typer.Option(help="The share of each bus's declared bound to withstand.")]
+SystemBudget = Annotated[float | None, typer.Option(help="How many buses may be at their bounds at once.")]
+
+
+@contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
+    from app.market.errors import InputError
+
+    try:
+        yield
+    except InputError as error:
+        fail(Exit.BAD_INPUT, f"{path} was refused:\n{error}")
+
+
+def case_from(path: Path, **flags: Any) -> "Case":
+    """A case file, with the rules that flags give in place of its own."""
+    from app.formats.json_files import read_case
+
+    with blamed_on(path):
+        case = read_case(path)
+    with _blamed_on_flags():
+        return case.with_rules(**_given(flags))
+
+
+def result_from(path: Path) -> "Result":
+    from app.formats.json_files import read_result
+
+    with blamed_on(path):
+        return read_result(path)
+
+
+def options_from(**flags: Any) -> "ClearingOptions":
+    from app.market.errors import parse
+    from app.market.options import ClearingOptions
+
+    with _blamed_on_flags():
+        return parse(ClearingOptions, _given(flags))
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+@contextmanager
+def _blamed_on_flags() -> Iterator[None]:
+    from app.market.errors import InputError
+
+    try:
+        yield
+    except InputError as error:
+        flags = ("--" + fault.field.removesuffix("_seconds").replace("_", "-") for fault in error.faults)
+        faults = (replace(fault, location=(flag,)) for fault, flag in zip(error.faults, flags, strict=True))
+        fail(Exit.BAD_INPUT, str(InputError(faults)))

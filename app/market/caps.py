@@ -1,0 +1,103 @@
+"""What keeps one absurd but well-formed submission from wrecking everyone's clearing."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from app.market.errors import Fault
+from app.market.fields import Array, Location, by_period
+from app.market.item import Item, first_period
+from app.market.offers import RenewableOffer, StorageOffer, ThermalOffer
+from app.market.positions import Bid, Uncertainty
+from app.market.rules import Rules
+
+
+def price_faults(item: Item, rules: Rules) -> list[Fault]:
+    """Prices beyond the market's cap and floor, and lump sums beyond an hour's full output at them."""
+    if rules.price_cap is None and rules.price_floor is None:
+        return []
+    cap = math.inf if rules.price_cap is None else rules.price_cap
+    floor = -math.inf if rules.price_floor is None else rules.price_floor
+    faults = []
+    for at, price in _prices(item):
+        faults += _above(at, price, cap, "is above the market's price cap of {:,g} $/MWh")
+        faults += _below(at, price, floor, "is below the market's price floor of {:,g} $/MWh")
+    if isinstance(item, ThermalOffer):
+        size = max(_largest(series) for _, series in _powers(item)) or 1.0
+        # A pump's cost at its minimum is negative: it is what the pump bids for its load.
+        least = min(floor * size, cap * lowest if (lowest := np.min(item.min_mw)) < 0 else 0)
+        for at, cost in _lump_sums(item):
+            faults += _above(
+                at, cost, cap * size, "is above ${:,.0f}, an hour's full output at the price cap"
+            )
+            faults += _below(at, cost, least, "is below ${:,.0f}, the least that the price limits allow")
+    return faults
+
+
+def capacity_faults(item: Item, capacity_mw: float, periods: int) -> list[Fault]:
+    """MW beyond the registered capacity, in either direction. Series must have their right length."""
+    beyond = "is beyond the registered capacity of {:,g} MW"
+    faults = [fault for at, mw in _powers(item) for fault in _above(at, np.abs(mw), capacity_mw, beyond)]
+    if isinstance(item, Bid) and item.steps and not faults:
+        total = sum((by_period(step.mw, periods) for step in item.steps), by_period(item.demand_mw, periods))
+        faults += _above(("steps",), total, capacity_mw, "with `demand_mw`, " + beyond)
+    return faults
+
+
+def _prices(item: Item) -> Iterator[tuple[Location, Any]]:
+    if isinstance(item, ThermalOffer):
+        yield from ((("segments", k, "price"), segment.price) for k, segment in enumerate(item.segments))
+    if isinstance(item, Bid):
+        yield from ((("steps", k, "price"), step.price) for k, step in enumerate(item.steps))
+    if isinstance(item, RenewableOffer):
+        yield from _named(item, "price")
+    if isinstance(item, StorageOffer):
+        yield from _named(item, "charge_price", "discharge_price")
+    if isinstance(item, ThermalOffer | StorageOffer):
+        yield from (((*at, "price"), offer.price) for at, offer in _named(item, "reserve_up", "reserve_down"))
+
+
+def _lump_sums(unit: ThermalOffer) -> Iterator[tuple[Location, Any]]:
+    yield from _named(unit, "min_load_cost", "startup_cost", "shutdown_cost")
+    yield from ((("startup_steps", k, "cost"), step.cost) for k, step in enumerate(unit.startup_steps))
+
+
+def _powers(item: Item) -> Iterator[tuple[Location, Any]]:
+    if isinstance(item, ThermalOffer):
+        yield from _named(item, "min_mw")
+        yield from ((("segments", k, "up_to_mw"), part.up_to_mw) for k, part in enumerate(item.segments))
+    if isinstance(item, RenewableOffer):
+        yield from _named(item, "forecast_mw")
+    if isinstance(item, StorageOffer):
+        yield from _named(item, "charge_mw", "discharge_mw")
+    if isinstance(item, Bid):
+        yield from _named(item, "demand_mw")
+    if isinstance(item, Uncertainty):
+        yield from _named(item, "bound_mw", "up_mw", "down_mw")
+
+
+def _named(item: Item, *names: str) -> Iterator[tuple[Location, Any]]:
+    return (((name,), value) for name in names if (value := getattr(item, name)) is not None)
+
+
+def _largest(series: float | list[float]) -> float:
+    return max(map(abs, series)) if isinstance(series, list) else abs(series)
+
+
+def _above(at: Location, series: Any, limit: float, cause: str) -> list[Fault]:
+    values = np.atleast_1d(series)
+    return _first(at, values, values > limit, cause.format(limit))
+
+
+def _below(at: Location, series: Any, limit: float, cause: str) -> list[Fault]:
+    values = np.atleast_1d(series)
+    return _first(at, values, values < limit, cause.format(limit))
+
+
+def _first(at: Location, values: Array, wrong: Any, cause: str) -> list[Fault]:
+    if not wrong.any():
+        return []
+    t, when = first_period(wrong)
+    return [Fault(at, cause + when, values.item(t))]

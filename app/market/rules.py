@@ -1,0 +1,29 @@
+"""The rules that a market is cleared under."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictBool
+
+from app.market.fields import MAX_ITEMS, MAX_PRICE, Model
+
+PositivePrice = Annotated[float, Field(strict=True, gt=0, le=MAX_PRICE)]
+
+
+class Rules(Model):
+    bus_budget: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
+    """Λ: the share of each bus's declared bound that the schedule must withstand."""
+    system_budget: Annotated[float, Field(strict=True, ge=0, le=MAX_ITEMS)] | None = None
+    """Λ^Δ: how many buses may be at their bounds at once. It may be fractional; all by default."""
+    scheme: Literal["robust", "traditional"] = "robust"
+    line_limits: StrictBool = True
+    """False drops every line limit and contingency."""
+    shortage_price: PositivePrice | None = None
+    """$/MWh at which a bus may shed demand or spill surplus."""
+    reserve_shortage_price: PositivePrice | None = None
+    """$/MW an hour at which a bus may leave its uncertainty uncovered."""
+    price_cap: PositivePrice | None = None
+    """The highest price that an offer or a bid may name, in $/MWh. It does not limit the LMP."""
+    price_floor: Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=0)] | None = None
+    """The lowest; zero or less."""
+    gap: Annotated[float, Field(strict=True, ge=0, lt=1)] = 0.001
+    """The clearing stops once its cost is proven within this share of the optimum."""
