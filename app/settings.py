@@ -29,6 +29,11 @@ class Settings(BaseSettings):
     """A solver that holds more than this is stopped."""
     max_queued_jobs: int = Field(default=1000, ge=1)
     """Clearings and study variants that may wait at once."""
+    max_body_mb: float = Field(default=8, gt=0, le=10_000)
+    """The largest request body from a participant or a reader."""
+    max_operator_body_mb: float = Field(default=64, gt=0, le=10_000)
+    max_requests_per_second: float = Field(default=500, gt=0, le=1e9)
+    """For each key, in each API process."""
 
     @field_validator("database_url")
     @classmethod

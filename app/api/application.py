@@ -9,10 +9,15 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 
 from app.api import problems
+from app.api.limits import BodyLimit, RateLimit
+from app.api.metrics import Metrics
+from app.api.request_log import RequestLog, name_requests_in_logs
 from app.api.routes import (
+    audit,
     clearings,
     keys,
     markets,
+    monitoring,
     networks,
     participants,
     published,
@@ -54,6 +59,12 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
     )
     app.state.database = database
     app.state.wake = wake
+    app.state.settings = settings
+    app.state.rates = RateLimit(settings.max_requests_per_second)
+    app.state.metrics = Metrics(database)
+    app.add_middleware(BodyLimit, settings=settings)
+    app.add_middleware(RequestLog, metrics=app.state.metrics)
+    name_requests_in_logs()
     problems.answer_errors_as_problems(app)
     for routes in (
         participants,
@@ -65,6 +76,8 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
         clearings,
         published,
         studies,
+        audit,
+        monitoring,
     ):
         app.include_router(routes.router)
 

@@ -44,14 +44,18 @@ class Call:
             )
 
 
-def _call_by(*roles: Role) -> Any:
-    """The store applies the whole rule. Checking the role here too puts a 403 before any 422."""
+@dataclass(frozen=True)
+class CallBy:
+    """The roles that a route lets in, before its body is read. The store applies the whole rule."""
 
-    async def call(request: Request) -> Call:
-        request.state.caller.require(*roles)
+    roles: tuple[Role, ...]
+
+    async def __call__(self, request: Request) -> Call:
         return Call(request.state.caller, request.app.state.database)
 
-    return Depends(call)
+
+def _call_by(*roles: Role) -> Any:
+    return Depends(CallBy(roles))
 
 
 def _post_by(*roles: Role) -> Any:

@@ -9,6 +9,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from sqlalchemy import exc
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from app.market.errors import Fault, InputError, faults_of
 from app.market.fields import Model
@@ -16,6 +17,7 @@ from app.store import errors
 
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS = 200
+RETRY_SOON = {"Retry-After": "2"}
 
 _STATUSES = {
     errors.Unauthenticated: 401,
@@ -43,8 +45,14 @@ class Problem(Model):
     errors: list[FieldError] = []
 
 
+#: For a route's `responses`.
+DOCUMENTED = {"model": Problem, "description": "A problem document"}
+
+
 def answer_errors_as_problems(app: FastAPI) -> None:
-    for kind in (InputError, RequestValidationError, errors.Refusal, HTTPException, *_UNAVAILABLE, Exception):
+    """Any other error is a fault of ours, which `RequestLog` logs and answers with 500."""
+    refusals = InputError, RequestValidationError, errors.Refusal, HTTPException, ClientDisconnect
+    for kind in (*refusals, *_UNAVAILABLE):
         app.add_exception_handler(kind, _answer)
 
 
@@ -53,26 +61,28 @@ async def _answer(request: Request, error: Exception) -> Response:
         return _bad_input(error.faults)
     if isinstance(error, RequestValidationError):
         # A location begins with "body", "query", "path" or "header".
-        return _bad_input(faults_of({**one, "loc": one["loc"][1:]} for one in error.errors()))
+        first = error.errors()[: MAX_FAULTS + 1]
+        return _bad_input(faults_of({**one, "loc": one["loc"][1:]} for one in first))
     if isinstance(error, errors.Refusal):
         status = _STATUSES[type(error)]
-        return _problem(status, str(error), headers={"WWW-Authenticate": "Bearer"} if status == 401 else None)
+        return problem(status, str(error), headers={"WWW-Authenticate": "Bearer"} if status == 401 else None)
     if isinstance(error, HTTPException):
-        return _problem(error.status_code, error.detail, headers=error.headers)
-    if isinstance(error, _UNAVAILABLE):
-        _log.warning("The database is unavailable: %s", error)
-        return _problem(503, "The database is unavailable; try again.", headers={"Retry-After": "2"})
-    return _problem(500, "The service failed; its log has the cause.")
+        return problem(error.status_code, error.detail, headers=error.headers)
+    if isinstance(error, ClientDisconnect):
+        return problem(400, "The connection closed before the body ended.")
+    _log.warning("The database is unavailable: %s", error)
+    return problem(503, "The database is unavailable; try again.", headers=RETRY_SOON)
 
 
 def _bad_input(faults: Sequence[Fault]) -> Response:
-    more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
-    return _problem(422, f"{faults[0]}{more}", faults[:MAX_FAULTS])
+    others = f"at least {MAX_FAULTS}" if len(faults) > MAX_FAULTS else len(faults) - 1
+    more = f" (and {others} more)" if others else ""
+    return problem(422, f"{faults[0]}{more}", faults[:MAX_FAULTS])
 
 
-def _problem(
+def problem(
     status: int, detail: str, faults: Sequence[Fault] = (), headers: Mapping[str, str] | None = None
 ) -> Response:
     named = [FieldError(field=fault.field, message=fault.message, value=fault.value) for fault in faults]
-    problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, errors=named)
-    return Response(json.dumps(problem.model_dump()), status, headers, MEDIA_TYPE)
+    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, errors=named)
+    return Response(json.dumps(document.model_dump()), status, headers, MEDIA_TYPE)

@@ -1,18 +1,24 @@
-"""What happens to every request before its route sees it: the key is checked, and then the body is read."""
+"""What happens to every request before its route sees it: the key, then the role, and only then the body."""
 
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response, Security
 from fastapi.concurrency import run_in_threadpool
+from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 
-from app.api.problems import Problem
+from app.api.admission import admit
+from app.api.calls import CallBy
+from app.api.large_bodies import BodyParser
+from app.api.problems import DOCUMENTED
 from app.formats.json_files import load_json
-from app.store.access import Caller
+from app.store.access import Role
 from app.store.errors import Unauthenticated
-from app.store.keys import authenticate
+
+# A body up to this size is checked on the event loop, where it costs less than a thread would.
+_INLINE_BYTES = 8_000
 
 _bearer = HTTPBearer(
     scheme_name="key", description="A key from `gridclear keys` or `POST /v1/keys`.", auto_error=False
@@ -20,13 +26,12 @@ _bearer = HTTPBearer(
 
 
 def new_router(tag: str) -> APIRouter:
-    problem = {"model": Problem, "description": "A problem document"}
     return APIRouter(
         prefix="/v1",
         tags=[tag],
         route_class=_KeyedRoute,
         dependencies=[Security(_bearer)],
-        responses={"4XX": problem, "503": problem},
+        responses={"4XX": DOCUMENTED, "503": DOCUMENTED},
         generate_unique_id_function=lambda route: route.name,
     )
 
@@ -41,23 +46,30 @@ class _ParsedRequest(Request):
 class _KeyedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
+        parser = None if self.body_field is None else BodyParser(self.body_field.field_info)
+        roles = list(_roles(self.dependant))
 
         async def handle_keyed(original: Request) -> Response:
             request = _ParsedRequest(original.scope, original.receive)
             credentials = await _bearer(request)
             if credentials is None:
                 raise Unauthenticated("Send a key in the header `Authorization: Bearer KEY`.")
-            request.state.caller = await run_in_threadpool(_caller, request, credentials.credentials)
-            if self.body_field is not None and (body := await request.body()):
+            caller = await admit(request, credentials.credentials)
+            caller.require(*roles)
+            if parser is not None and (body := await request.body()):
                 media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
                 if media_type != "application/json":
                     raise HTTPException(415, "Send JSON, with the header `Content-Type: application/json`.")
-                request.document = await run_in_threadpool(load_json, body)
+                small = len(body) <= _INLINE_BYTES
+                request.document = load_json(body) if small else await run_in_threadpool(parser.parse, body)
             return await handle(request)
 
         return handle_keyed
 
 
-def _caller(request: Request, secret: str) -> Caller:
-    with request.app.state.database.read() as tx:
-        return authenticate(tx, secret)
+def _roles(dependant: Dependant) -> Iterator[Role]:
+    """The roles that a route's `call` names. A route that names none lets nobody in."""
+    if isinstance(dependant.call, CallBy):
+        yield from dependant.call.roles
+    for inner in dependant.dependencies:
+        yield from _roles(inner)

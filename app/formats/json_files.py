@@ -1,6 +1,7 @@
 """Cases and results as JSON."""
 
 import json
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,17 +10,21 @@ from app.market.case import Case
 from app.market.errors import Fault, InputError, parse
 from app.market.result import Result
 
+MAX_DEPTH = 32
+_CONTAINERS = frozenset((dict, list))
+_TOO_DEEP = f"the JSON is nested too deeply; the limit is {MAX_DEPTH} levels"
+
 
 def load_json(content: bytes) -> Any:
     """Parse JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
-        return json.loads(content, object_pairs_hook=_without_repeats)
+        return _shallow(json.loads(content, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
         cause = f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
     except UnicodeDecodeError as error:
         cause = f"not UTF-8 or UTF-16 text at byte {error.start}; save it as UTF-8"
     except RecursionError:
-        cause = "the JSON is nested too deeply"
+        cause = _TOO_DEEP
     except InputError:
         raise
     except ValueError:
@@ -42,6 +47,16 @@ def read_case(path: str | PathLike[str]) -> Case:
 def read_result(path: str | PathLike[str]) -> Result:
     """Read a result file, or raise `InputError`."""
     return parse(Result, load_json(read_bytes(path)))
+
+
+def _shallow(document: Any) -> Any:
+    level: list[Any] = [[document]]
+    for _ in range(MAX_DEPTH + 1):
+        values = chain.from_iterable(outer.values() if isinstance(outer, dict) else outer for outer in level)
+        level = [value for value in values if type(value) in _CONTAINERS]
+        if not level:
+            return document
+    raise InputError([Fault((), _TOO_DEEP)])
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -11,9 +11,9 @@ from tests.store.congested import CASE, as_operator, work
 class Service:
     """The API in this process, with the test as its worker."""
 
-    def __init__(self, database_url):
+    def __init__(self, database_url, **settings):
         self.woken = []
-        self.app = create_app(Settings(database_url=database_url), self.woken.append)
+        self.app = create_app(Settings(database_url=database_url, **settings), self.woken.append)
         self.database = self.app.state.database
         migrate(self.database)
         self.operator = self.client(
@@ -45,18 +45,24 @@ class Service:
 
 
 @pytest.fixture
-def service(tmp_path):
-    service = Service(f"sqlite:///{tmp_path}/test.db")
+def service_settings():
+    """A test replaces these with `parametrize`."""
+    return {}
+
+
+@pytest.fixture
+def service(tmp_path, service_settings):
+    service = Service(f"sqlite:///{tmp_path}/test.db", **service_settings)
     yield service
     service.database.close()
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
-def either(request):
+def either(request, service_settings):
     """The service on each database in turn."""
     if request.param == "sqlite":
         yield request.getfixturevalue("service")
         return
-    service = Service(request.getfixturevalue("postgres_url"))
+    service = Service(request.getfixturevalue("postgres_url"), **service_settings)
     yield service
     service.database.close()

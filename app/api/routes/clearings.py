@@ -1,22 +1,22 @@
-import logging
-from collections.abc import Callable
 from typing import Annotated
 
-from fastapi import BackgroundTasks, Request, Response
+from fastapi import Request, Response
+from sqlalchemy import Connection
 
 from app.api import examples
 from app.api.calls import MarketPath, Operator, OperatorPost, Paged
+from app.api.queueing import Queue
 from app.api.routing import new_router
 from app.market.case import Case
 from app.market.fields import Id
 from app.market.result import Result
 from app.store import clearings, publications
+from app.store.access import Caller
 from app.store.clearings import Clearing, NewClearing
 from app.store.paging import Page
 from app.store.publications import NewPublication, Publication
 
 router = new_router("clearings")
-_log = logging.getLogger(__name__)
 _EXAMPLES = examples.body(plain={}, tuned={"options": {"time_limit_seconds": 600}, "rules": {"gap": 0.0001}})
 
 
@@ -26,23 +26,20 @@ def start_clearing(
     market_id: MarketPath,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
+    queue: Queue,
     new: Annotated[NewClearing | None, _EXAMPLES] = None,
 ) -> Clearing:
     """Freeze the case as it stands and queue it. Poll the `Location`."""
-    asked = new or NewClearing()
-    clearing = call.write(Clearing, lambda tx, who: clearings.start_clearing(tx, who, market_id, asked))
-    if request.app.state.wake is not None:
-        afterwards.add_task(_wake, request.app.state.wake, clearing.id)
+
+    def start(tx: Connection, who: Caller) -> Clearing:
+        with queue.room_for(tx, 1):
+            return clearings.start_clearing(tx, who, market_id, new or NewClearing())
+
+    clearing = call.write(Clearing, start)
+    queue.wake([clearing.id])
+    request.state.clearing_id = clearing.id
     response.headers["Location"] = f"/v1/clearings/{clearing.id}"
     return clearing
-
-
-def _wake(wake: Callable[[str], None], job_id: str) -> None:
-    try:
-        wake(job_id)
-    except Exception as error:
-        _log.warning("No worker was woken for clearing %s, so it waits for the sweep: %s", job_id, error)
 
 
 @router.get("/markets/{market_id}/clearings")

@@ -1,23 +1,23 @@
-import logging
-from collections.abc import Callable
 from typing import Annotated, Any
 
-from fastapi import BackgroundTasks, Path, Request, Response
+from fastapi import Path, Request, Response
+from sqlalchemy import Connection
 
 from app.api import examples
 from app.api.calls import Operator, OperatorPost, Paged
 from app.api.csv_replies import ALSO_CSV, WantsCsv
+from app.api.queueing import Queue
 from app.api.routing import new_router
 from app.formats.study_tables import render
 from app.market.comparison import Comparison
 from app.market.fields import Id
 from app.market.result import Result
 from app.store import studies
+from app.store.access import Caller
 from app.store.paging import Page
 from app.store.studies import NewStudy, Study, StudyHead
 
 router = new_router("studies")
-_log = logging.getLogger(__name__)
 _EXAMPLES = examples.body(
     of_a_case=examples.STUDY | {"case": examples.CASE},
     of_a_market=examples.STUDY | {"market": examples.MARKET["id"]},
@@ -30,23 +30,20 @@ def start_study(
     call: OperatorPost,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
+    queue: Queue,
     new: Annotated[NewStudy, _EXAMPLES],
 ) -> Study:
     """Check every variant, and queue a job for each. Poll the `Location`."""
-    study = call.write(Study, lambda tx, who: studies.start_study(tx, who, new))
-    if request.app.state.wake is not None:
-        afterwards.add_task(_wake_workers, request.app.state.wake, study)
+
+    def start(tx: Connection, who: Caller) -> Study:
+        with queue.room_for(tx, len(new.variants)):
+            return studies.start_study(tx, who, new)
+
+    study = call.write(Study, start)
+    queue.wake([variant.job for variant in study.variants])
+    request.state.study_id = study.id
     response.headers["Location"] = f"/v1/studies/{study.id}"
     return study
-
-
-def _wake_workers(wake: Callable[[str], None], study: Study) -> None:
-    try:
-        for variant in study.variants:
-            wake(variant.job)
-    except Exception as error:
-        _log.warning("Variants of study %s wait for the sweep, as no worker was woken: %s", study.id, error)
 
 
 @router.get("/studies")

@@ -1,0 +1,56 @@
+"""Validating a large body at a bounded cost.
+
+Pydantic collects every fault, at a few hundred bytes each, and a few megabytes of JSON can hold millions.
+"""
+
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import SchemaValidator
+
+from app.api.problems import MAX_FAULTS
+from app.formats.json_files import load_json
+from app.market.errors import Fault, InputError, faults_of
+
+#: In a larger body, each list is checked only as far as its first bad item.
+THOROUGH_BYTES = 250_000
+# Pydantic describes all of its errors or none.
+_MOST_DESCRIBED = 100_000
+
+
+class BodyParser:
+    def __init__(self, field: FieldInfo) -> None:
+        self._field = field
+
+    def parse(self, body: bytes) -> Any:
+        """The body as its model, or `InputError`."""
+        validator = self._adapter.validator if len(body) <= THOROUGH_BYTES else self._hasty
+        try:
+            return validator.validate_python(load_json(body))
+        except ValidationError as error:
+            if error.error_count() > _MOST_DESCRIBED:
+                cause = f"the body has {error.error_count():,} faults; is it the right kind of document?"
+                raise InputError([Fault((), cause)]) from None
+            details = error.errors(include_url=False, include_context=False)
+            raise InputError(faults_of(details[: MAX_FAULTS + 1])) from None
+
+    @cached_property
+    def _adapter(self) -> TypeAdapter[Any]:
+        annotated: Any = Annotated[self._field.annotation, self._field]
+        return TypeAdapter(annotated)
+
+    @cached_property
+    def _hasty(self) -> SchemaValidator:
+        # Without the flag, each model's own validator would be used in place of the changed schema.
+        return SchemaValidator(_failing_fast(self._adapter.core_schema), _use_prebuilt=False)
+
+
+def _failing_fast(schema: Any) -> Any:
+    if type(schema) in (list, tuple):
+        return type(schema)(map(_failing_fast, schema))
+    if type(schema) is not dict:
+        return schema
+    copy = {name: _failing_fast(part) for name, part in schema.items()}
+    return copy | {"fail_fast": True} if schema.get("type") in ("list", "dict") else copy

@@ -1,0 +1,69 @@
+"""Every route with its rule, and a service that holds something behind each."""
+
+from app.api import examples
+from tests.store.congested import work
+
+OPERATOR, PARTICIPANT, READER, KEYLESS = "operator", "participant", "reader", "keyless"
+ALLOWED = {
+    (OPERATOR,): """register_participant issue_key list_keys revoke_key register_network list_networks
+        get_network replace_network register_resource delete_resource open_market import_market close_market
+        submit_ftr withdraw_ftr start_clearing list_clearings get_clearing get_case get_result cancel_clearing
+        publish_clearing start_study list_studies get_study get_study_table get_variant_result
+        get_study_report cancel_study read_audit_trail""",
+    (PARTICIPANT,): "submit_offer submit_bid submit_uncertainty submit_many",
+    (PARTICIPANT, OPERATOR): """list_participants list_resources get_offer get_bid get_uncertainty get_ftr
+        list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid withdraw_uncertainty
+        list_revisions get_awards""",
+    (READER, PARTICIPANT, OPERATOR): "list_markets get_market get_prices get_statement follow_statements",
+    (OPERATOR, PARTICIPANT, READER, KEYLESS): "check_live check_ready get_metrics",
+}
+ROLES = {name: roles for roles, names in ALLOWED.items() for name in names.split()}
+
+OPEN, PUBLISHED = examples.MARKET["id"], "published"
+#: Each of acme's submissions holds this figure, and it sets no price.
+SECRET = 31.4159
+_OFFER = examples.ITEMS["offers"]
+_SECRETS = {
+    "offers": {"segments": [*_OFFER["segments"], {"up_to_mw": 300, "price": SECRET}]},
+    "bids": {"steps": [{"mw": SECRET, "price": 1}]},
+    "uncertainties": {"bound_mw": SECRET},
+    "ftrs": {"mw": SECRET},
+}
+
+
+def operations(service):
+    paths = service.app.openapi()["paths"]
+    return {op["operationId"]: (method, path, op) for path in paths for method, op in paths[path].items()}
+
+
+def example_requests(method, path, operation, **known):
+    parameters = operation.get("parameters", [])
+    values = {p["name"]: p["schema"]["examples"][0] for p in parameters if "examples" in p["schema"]} | known
+    query = {p["name"]: values[p["name"]] for p in parameters if p["in"] == "query" and p["required"]}
+    request = {"method": method, "url": f"http://testserver{path.format(**values)}", "params": query}
+    if "requestBody" not in operation:
+        return [request]
+    bodies = operation["requestBody"]["content"]["application/json"]["examples"]
+    return [request | {"json": example["value"]} for example in bodies.values()]
+
+
+def populate(service):
+    """Acme submits to an open and to a published market. Returns a client for each role, and the new ids."""
+    service.post("/participants", {"id": "acme"})
+    service.post("/networks", {"id": "two-bus", "network": examples.NETWORK})
+    for resource in examples.RESOURCES.values():
+        service.post("/resources", resource)
+    acme = service.participant("acme")
+    items = {name: [item | _SECRETS[name]] for name, item in examples.ITEMS.items()}
+    rights = {"ftrs": items.pop("ftrs")}
+    for market in (OPEN, PUBLISHED):
+        service.post("/markets", examples.MARKET | {"id": market})
+        service.post(f"/markets/{market}/submissions", rights)
+        acme.post(f"/markets/{market}/submissions", json=items).raise_for_status()
+    service.publish(PUBLISHED)
+    clearing_id = service.woken[-1]
+    study = service.post("/studies", examples.STUDY | {"market": OPEN})
+    work(service.database, study["variants"][0]["job"])
+    spare = service.post("/keys", {"role": "reader"})
+    ids = {"clearing_id": clearing_id, "study_id": study["id"], "key_id": spare["id"]}
+    return {OPERATOR: service.operator, PARTICIPANT: acme, READER: service.reader()}, ids
