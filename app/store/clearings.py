@@ -6,19 +6,18 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.case import Case, Rules
-from app.market.errors import parse
 from app.market.fields import Model
 from app.market.options import ClearingOptions, Progress
+from app.market.rules import Rules
 from app.store.access import Caller
+from app.store.audit import note
+from app.store.cases import present_case
 from app.store.database import now
 from app.store.errors import Conflict, NotFound
 from app.store.jobs import JobState, Summary, enqueue
 from app.store.markets import close_market, get_market
-from app.store.networks import load_network
 from app.store.paging import Page, Window, read_page
 from app.store.results import unpack
-from app.store.revisions import snapshot
 from app.store.tables import frozen_cases, jobs, results
 
 
@@ -52,21 +51,19 @@ def start_clearing(tx: Connection, caller: Caller, market_id: str, new: NewClear
     if market.state == "closed":
         # The gate may have closed by the clock a moment ago, with submissions still on their way in.
         close_market(tx, caller, market_id)
-    standing = snapshot(tx, market_id)
-    if not standing.items["offers"] and not standing.items["bids"]:
-        raise Conflict(f"The market {market_id!r} has no offers or bids to clear.")
-    day = market.model_dump(include={"name", "periods", "period_minutes", "start", "time_zone"})
-    rules = market.rules.model_dump() | new.rules.model_dump(exclude_unset=True)
-    case = parse(Case, day | standing.items | {"rules": rules, "network": load_network(tx, market.network)})
+    rules = new.rules.model_dump(exclude_unset=True)
+    present = present_case(tx, market, **rules)
     job_id = enqueue(
         tx,
-        case.in_order(),
+        present.case,
         new.options,
         key_id=caller.key_id,
         market=market_id,
-        market_revisions=standing.revisions,
+        market_revisions=present.revisions,
     )
-    return get_clearing(tx, caller, job_id)
+    clearing = get_clearing(tx, caller, job_id)
+    note(tx, caller, "clearing.start", job_id, market_id, case_hash=clearing.case_hash, rules=rules)
+    return clearing
 
 
 def get_clearing(tx: Connection, caller: Caller, clearing_id: str) -> Clearing:
@@ -81,9 +78,10 @@ def list_clearings(tx: Connection, caller: Caller, market_id: str, window: Windo
 
 def cancel_clearing(tx: Connection, caller: Caller, clearing_id: str) -> Clearing:
     """The worker learns of it when it next renews its lease, and can store nothing meanwhile."""
-    clearing_row(tx, caller, clearing_id)
+    market_id = clearing_row(tx, caller, clearing_id)["market"]
     unfinished = jobs.update().where(jobs.c.id == clearing_id, jobs.c.state.in_(["queued", "running"]))
-    tx.execute(unfinished.values(state="cancelled", finished_at=now(tx)))
+    if tx.execute(unfinished.values(state="cancelled", finished_at=now(tx))).rowcount:
+        note(tx, caller, "clearing.cancel", clearing_id, market_id)
     clearing = get_clearing(tx, caller, clearing_id)
     if clearing.state != "cancelled":
         raise Conflict(f"The clearing has {clearing.state} already, so it cannot be cancelled.")

@@ -15,6 +15,15 @@ from sqlalchemy import Connection
 from sqlalchemy.dialects import postgresql, sqlite
 
 from app.settings import Settings
+from app.store.tables import UtcTime
+
+#: The database's clock at this moment, not at the start of the transaction.
+CLOCK = sa.func.clock_timestamp(type_=UtcTime)
+
+# Building a statement costs more than running it, so those on a submission's path are built once.
+_NOW = sa.select(CLOCK)
+_LOCK = sa.select(sa.func.pg_advisory_xact_lock(sa.bindparam("number", type_=sa.BigInteger)))
+_SHARE = sa.select(sa.func.pg_advisory_xact_lock_shared(sa.bindparam("number", type_=sa.BigInteger)))
 
 
 class Database:
@@ -29,10 +38,12 @@ class Database:
             self.engine = sa.create_engine(
                 address.set(drivername="postgresql+psycopg"),
                 connect_args={} if "connect_timeout" in address.query else {"connect_timeout": 5},
-                # Whoever waited for a lock must see what its holder committed.
-                isolation_level="READ COMMITTED",
+                # `write` begins its own transaction, and a read saves two round trips.
+                isolation_level="AUTOCOMMIT",
                 pool_pre_ping=True,
-                pool_size=10,
+                # An overflow connection is closed after one use, which in a rush costs more than waiting.
+                pool_size=15,
+                max_overflow=0,
                 hide_parameters=True,
             )
 
@@ -43,6 +54,7 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
+        """For queries alone. On PostgreSQL each sees what was committed when it began."""
         with self.engine.begin() as tx:
             if not is_postgres(tx):
                 tx.exec_driver_sql("BEGIN")
@@ -52,8 +64,10 @@ class Database:
     def write(self) -> Iterator[Connection]:
         """A transaction that commits when the block ends, and rolls back if it raises."""
         with self.engine.begin() as tx:
-            if not is_postgres(tx):
-                tx.exec_driver_sql("BEGIN IMMEDIATE")
+            # Whoever waited for a lock must see what its holder committed.
+            tx.exec_driver_sql(
+                "BEGIN ISOLATION LEVEL READ COMMITTED" if is_postgres(tx) else "BEGIN IMMEDIATE"
+            )
             yield tx
 
     def close(self) -> None:
@@ -61,8 +75,15 @@ class Database:
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+    # Without recursive triggers, REPLACE would delete a row unseen by them.
+    for pragma in (
+        "journal_mode = WAL",
+        "synchronous = FULL",
+        "foreign_keys = ON",
+        "recursive_triggers = ON",
+    ):
         connection.execute(f"PRAGMA {pragma}")
+    connection.create_function("clock_timestamp", 0, lambda: f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S.%f}")
 
 
 def is_postgres(tx: Connection) -> bool:
@@ -70,10 +91,7 @@ def is_postgres(tx: Connection) -> bool:
 
 
 def now(tx: Connection) -> datetime:
-    """The database's clock at this moment, not at the start of the transaction."""
-    if is_postgres(tx):
-        return tx.execute(sa.select(sa.func.clock_timestamp())).scalar_one().astimezone(UTC)
-    return datetime.now(UTC)
+    return tx.execute(_NOW).scalar_one()
 
 
 def lock(tx: Connection, name: str, *, shared: bool = False) -> None:
@@ -84,8 +102,7 @@ def lock(tx: Connection, name: str, *, shared: bool = False) -> None:
     """
     if is_postgres(tx):
         number = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
-        take = sa.func.pg_advisory_xact_lock_shared if shared else sa.func.pg_advisory_xact_lock
-        tx.execute(sa.select(take(sa.literal(number, sa.BigInteger))))
+        tx.execute(_SHARE if shared else _LOCK, {"number": number})
 
 
 def upsert(tx: Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:

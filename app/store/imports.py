@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from app.market.case import Case
 from app.store.access import Caller
 from app.store.markets import Market, add_market
-from app.store.networks import add_network
+from app.store.networks import NewNetwork, add_network
 from app.store.participants import add_missing
 from app.store.resources import Resource, add_resources
 from app.store.submissions import items_of, kind_of, record
@@ -21,16 +21,17 @@ def import_case(tx: Connection, caller: Caller, case: Case, market_id: str | Non
     caller.require("operator")
     case = case.in_order()
     given = items_of(case)
-    add_missing(tx, (item.participant for items in given.values() for item in items))
+    add_missing(tx, caller, (item.participant for items in given.values() for item in items))
     owned = [_registration(name, item) for name, items in given.items() if name != "ftrs" for item in items]
     # Named by its content, so that cases which use the same ids for different things never collide.
     content = json.dumps([case.network.model_dump(exclude_defaults=True), owned])
     network_id = f"imported-{hashlib.sha256(content.encode()).hexdigest()[:24]}"
-    if add_network(tx, network_id, case.network):
-        add_resources(tx, [Resource(network=network_id, **fields) for fields in owned])
+    if add_network(tx, caller, NewNetwork(id=network_id, network=case.network)):
+        add_resources(tx, caller, [Resource(network=network_id, **fields) for fields in owned])
     day = case.start.astimezone(ZoneInfo(case.time_zone)).date() if case.start else None
     row = case.model_dump(include={"name", "periods", "period_minutes", "start", "time_zone", "rules"})
-    market = add_market(tx, row | {"id": market_id, "network": network_id, "delivery_date": day})
+    row |= {"id": market_id, "network": network_id, "delivery_date": day}
+    market = add_market(tx, caller, "market.import", row)
     record(tx, caller, market, given)
     return market
 

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from app.market.errors import Fault, InputError
 from app.market.fields import Model, Name, ParticipantId
 from app.store.access import Caller, Role
+from app.store.audit import note
 from app.store.database import new_id, now
 from app.store.errors import NotFound, Unauthenticated
 from app.store.paging import Page, Window, read_page
@@ -36,6 +37,9 @@ class IssuedKey(Key):
 
 
 _SHOWN = [keys.c[name] for name in Key.model_fields]
+_LIVE = sa.select(keys.c.id, keys.c.role, keys.c.participant).where(
+    keys.c.secret_hash == sa.bindparam("hash"), keys.c.revoked_at.is_(None)
+)
 
 
 def issue_key(tx: Connection, caller: Caller, new: NewKey) -> IssuedKey:
@@ -48,14 +52,15 @@ def issue_key(tx: Connection, caller: Caller, new: NewKey) -> IssuedKey:
     secret = f"gc_{secrets.token_urlsafe(32)}"
     row = new.model_dump() | {"id": new_id(), "created_at": now(tx)}
     tx.execute(keys.insert().values(**row, secret_hash=_hash(secret)))
+    note(tx, caller, "key.issue", row["id"], **new.model_dump())
     return IssuedKey(**row, secret=secret)
 
 
 def revoke_key(tx: Connection, caller: Caller, key_id: str) -> Key:
     caller.require("operator")
-    tx.execute(
-        keys.update().where(keys.c.id == key_id, keys.c.revoked_at.is_(None)).values(revoked_at=now(tx))
-    )
+    live = keys.update().where(keys.c.id == key_id, keys.c.revoked_at.is_(None))
+    if tx.execute(live.values(revoked_at=now(tx))).rowcount:
+        note(tx, caller, "key.revoke", key_id)
     row = tx.execute(sa.select(*_SHOWN).where(keys.c.id == key_id)).mappings().first()
     if row is None:
         raise NotFound("There is no key with this id; give the key's id, not its secret.")
@@ -68,8 +73,7 @@ def list_keys(tx: Connection, caller: Caller, window: Window) -> Page[Key]:
 
 
 def authenticate(tx: Connection, secret: str) -> Caller:
-    live = sa.select(keys).where(keys.c.secret_hash == _hash(secret), keys.c.revoked_at.is_(None))
-    row = tx.execute(live).first()
+    row = tx.execute(_LIVE, {"hash": _hash(secret)}).first()
     if row is None:
         raise Unauthenticated("The key is unknown or revoked; ask the operator for a new one.")
     return Caller(row.id, row.role, row.participant)

@@ -12,19 +12,30 @@ import sqlalchemy as sa
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.market.case import Moment, PeriodMinutes, Rules, TimeZone
+from app.market.case import Moment, PeriodMinutes, TimeZone
 from app.market.errors import Fault, InputError
-from app.market.fields import Id, Model, Name
+from app.market.fields import MAX_PRICE, Id, Model, Name
 from app.market.item import length_faults
 from app.market.options import ClearingOptions
+from app.market.rules import PositivePrice, Rules
 from app.store.access import Caller
-from app.store.database import equal_to, lock, new_id, now, upsert
+from app.store.audit import Action, note
+from app.store.database import CLOCK, equal_to, lock, new_id, now, upsert
 from app.store.errors import Conflict, NotFound
 from app.store.networks import hold_network, load_network
 from app.store.paging import Page, Window, read_page
 from app.store.tables import markets, publications
 
 MarketId = Annotated[str, Field(max_length=100, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")]
+
+
+class NewMarketRules(Rules):
+    """A market that takes others' submissions has price limits unless it declines them."""
+
+    price_cap: PositivePrice | None = 10_000.0
+    """The highest price that an offer or a bid may name, in $/MWh; null for no cap."""
+    price_floor: Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=0)] | None = -1_000.0
+    """The lowest; null for no floor."""
 
 
 class NewMarket(Model):
@@ -36,7 +47,7 @@ class NewMarket(Model):
     delivery_date: Annotated[date, Field(ge=date(1970, 1, 1), le=date(2998, 12, 31))]
     time_zone: TimeZone
     period_minutes: PeriodMinutes = 60
-    rules: Rules = Rules()
+    rules: NewMarketRules = NewMarketRules()
     gate_closes_at: Moment | None = None
     """Without it, the gate stays open until the operator closes it."""
     clear_on_close: ClearingOptions | None = None
@@ -70,7 +81,9 @@ _MARKETS = sa.select(
     .where(publications.c.market == markets.c.id)
     .scalar_subquery()
     .label("published_version"),
+    CLOCK.label("read_at"),
 )
+_ONE = _MARKETS.where(markets.c.id == sa.bindparam("id"))
 
 
 def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
@@ -87,28 +100,31 @@ def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
     if faults:
         raise InputError(faults)
     name = new.name or new.delivery_date.isoformat()
-    return add_market(tx, new.model_dump() | {"name": name, "start": start, "periods": periods})
+    row = new.model_dump() | {"name": name, "start": start, "periods": periods}
+    return add_market(tx, caller, "market.open", row)
 
 
-def add_market(tx: Connection, row: dict[str, Any]) -> Market:
+def add_market(tx: Connection, caller: Caller, action: Action, row: dict[str, Any]) -> Market:
     row = row | {"id": row["id"] or new_id(), "created_at": now(tx)}
     if tx.scalar(upsert(tx, markets).values(row).on_conflict_do_nothing().returning(markets.c.id)) is None:
         raise Conflict(f"The market {row['id']!r} exists already; choose another id.")
-    return get_market(tx, row["id"])
+    market = get_market(tx, row["id"])
+    terms = market.model_dump(mode="json", include={"network", "rules", "gate_closes_at", "clear_on_close"})
+    note(tx, caller, action, market.id, market.id, **terms)
+    return market
 
 
 def get_market(tx: Connection, market_id: str) -> Market:
     """Every role may see a market."""
-    row = tx.execute(_MARKETS.where(markets.c.id == market_id)).mappings().first()
+    row = tx.execute(_ONE, {"id": market_id}).mappings().first()
     if row is None:
         raise NotFound(f"There is no market {market_id!r}.")
-    return _market(row, now(tx))
+    return _market(row)
 
 
 def list_markets(tx: Connection, window: Window, delivery_date: date | None = None) -> Page[Market]:
-    moment = now(tx)
     query = _MARKETS.where(*equal_to(markets, delivery_date=delivery_date))
-    return read_page(tx, query, [markets.c.id], window, lambda row: _market(row, moment))
+    return read_page(tx, query, [markets.c.id], window, _market)
 
 
 def hold_gate_open(tx: Connection, market_id: str, *, alone: bool = False) -> Market:
@@ -127,16 +143,19 @@ def close_market(tx: Connection, caller: Caller, market_id: str) -> Market:
     caller.require("operator")
     lock(tx, f"market {market_id}")
     # A closure by time is written down too, so that a clock that steps back cannot open the gate again.
-    closed_at = get_market(tx, market_id).closed_at or now(tx)
-    tx.execute(markets.update().where(markets.c.id == market_id).values(closed_at=closed_at))
+    passed = get_market(tx, market_id).closed_at
+    unwritten = markets.update().where(markets.c.id == market_id, markets.c.closed_at.is_(None))
+    if tx.execute(unwritten.values(closed_at=passed or now(tx))).rowcount:
+        note(tx, caller, "market.close", market_id, market_id, by_clock=passed is not None)
     return get_market(tx, market_id)
 
 
-def _market(row: sa.RowMapping, moment: datetime) -> Market:
-    gate = row["gate_closes_at"]
+def _market(row: sa.RowMapping) -> Market:
+    fields = dict(row)
+    gate, moment = row["gate_closes_at"], fields.pop("read_at")
     closed_at = row["closed_at"] or (gate if gate is not None and gate <= moment else None)
     state = "published" if row["published_version"] else "closed" if closed_at else "open"
-    return Market.model_validate({**row, "closed_at": closed_at, "state": state})
+    return Market.model_validate(fields | {"closed_at": closed_at, "state": state})
 
 
 def _day(new: NewMarket) -> tuple[datetime, int]:

@@ -1,5 +1,6 @@
 """Networks. One never changes once a market uses it."""
 
+import hashlib
 from datetime import datetime
 
 import sqlalchemy as sa
@@ -9,6 +10,7 @@ from app.market.errors import Fault, InputError
 from app.market.fields import Id, Model
 from app.market.network import Network
 from app.store.access import Caller
+from app.store.audit import note
 from app.store.database import among, bulk_load, lock, now, upsert
 from app.store.errors import Conflict, NotFound
 from app.store.paging import Page, Window, read_page
@@ -35,7 +37,7 @@ def register_network(tx: Connection, caller: Caller, new: NewNetwork) -> Network
     caller.require("operator")
     if new.resources_from is not None:
         hold_network(tx, new.resources_from, field="resources_from")
-    if not add_network(tx, new.id, new.network):
+    if not add_network(tx, caller, new):
         raise Conflict(f"The network {new.id!r} is registered already; choose another id.")
     if new.resources_from is not None:
         _require_resource_buses(tx, new.resources_from, new.network, at=("network", "buses"))
@@ -58,6 +60,7 @@ def replace_network(tx: Connection, caller: Caller, network_id: str, network: Ne
     tx.execute(networks.update().where(networks.c.id == network_id).values(content=network.model_dump()))
     tx.execute(buses.delete().where(buses.c.network == network_id))
     bulk_load(tx, buses, ((network_id, bus.id) for bus in network.buses))
+    note(tx, caller, "network.replace", network_id, sha256=_digest(network))
     return head
 
 
@@ -72,12 +75,15 @@ def list_networks(tx: Connection, caller: Caller, window: Window) -> Page[Networ
     return read_page(tx, query, [networks.c.id], window, NetworkHead.model_validate)
 
 
-def add_network(tx: Connection, network_id: str, network: Network) -> bool:
+def add_network(tx: Connection, caller: Caller, new: NewNetwork) -> bool:
     """False if the id is taken."""
-    insert = upsert(tx, networks).values(id=network_id, content=network.model_dump(), created_at=now(tx))
+    insert = upsert(tx, networks).values(id=new.id, content=new.network.model_dump(), created_at=now(tx))
     if tx.scalar(insert.on_conflict_do_nothing().returning(networks.c.id)) is None:
         return False
-    bulk_load(tx, buses, ((network_id, bus.id) for bus in network.buses))
+    bulk_load(tx, buses, ((new.id, bus.id) for bus in new.network.buses))
+    note(
+        tx, caller, "network.register", new.id, sha256=_digest(new.network), resources_from=new.resources_from
+    )
     return True
 
 
@@ -93,8 +99,14 @@ def load_network(tx: Connection, network_id: str) -> Network:
 
 
 def known_buses(tx: Connection, network_id: str, ids: set[str]) -> set[str]:
+    if not ids:
+        return set()
     query = sa.select(buses.c.id).where(buses.c.network == network_id, among(buses.c.id, ids))
     return ids & set(tx.scalars(query))
+
+
+def _digest(network: Network) -> str:
+    return hashlib.sha256(network.model_dump_json(exclude_defaults=True).encode()).hexdigest()
 
 
 def _head(tx: Connection, network_id: str) -> NetworkHead:

@@ -56,5 +56,5 @@ def _decode(cursor: str, order: Sequence[sa.Column[Any]]) -> list[str | int]:
 
 def _fits(value: object, column: sa.Column[Any]) -> bool:
     if isinstance(column.type, sa.Integer):
-        return type(value) is int and 0 <= value < 2**31
+        return type(value) is int and 0 <= value < 2 ** (63 if isinstance(column.type, sa.BigInteger) else 31)
     return isinstance(value, str) and value.isprintable()

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from app.market.fields import Model, Name, ParticipantId
 from app.store.access import Caller
+from app.store.audit import note, note_many
 from app.store.database import among, now, upsert
 from app.store.errors import Conflict
 from app.store.paging import Page, Window, read_page
@@ -31,6 +32,7 @@ def register_participant(tx: Connection, caller: Caller, new: NewParticipant) ->
     insert = upsert(tx, participants).values(row).on_conflict_do_nothing()
     if tx.scalar(insert.returning(participants.c.id)) is None:
         raise Conflict(f"The participant {new.id!r} is registered already.")
+    note(tx, caller, "participant.register", new.id, name=new.name)
     return Participant(**row)
 
 
@@ -40,11 +42,14 @@ def list_participants(tx: Connection, caller: Caller, window: Window) -> Page[Pa
     return read_page(tx, query, [participants.c.id], window, Participant.model_validate)
 
 
-def add_missing(tx: Connection, ids: Iterable[str]) -> None:
+def add_missing(tx: Connection, caller: Caller, ids: Iterable[str]) -> None:
     moment = now(tx)
     # Sorted, so that two imports cannot each wait for a row of the other's.
     if rows := [{"id": name, "created_at": moment} for name in sorted(set(ids))]:
-        tx.execute(upsert(tx, participants).on_conflict_do_nothing(), rows)
+        added = tx.scalars(
+            upsert(tx, participants).on_conflict_do_nothing().returning(participants.c.id), rows
+        )
+        note_many(tx, caller, None, [("participant.register", name, {"name": None}) for name in added])
 
 
 def unregistered(tx: Connection, ids: set[str]) -> set[str]:

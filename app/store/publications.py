@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from app.market.fields import Id, Model
 from app.store.access import Caller
+from app.store.audit import note
 from app.store.clearings import clearing_row, result_of
 from app.store.database import equal_to, lock, now
 from app.store.errors import Conflict, NotFound
@@ -56,6 +57,7 @@ def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublicatio
         publications.insert().values(**publication.model_dump(), result=result_id, key_id=caller.key_id)
     )
     _issue_statements(tx, market_id, version, totals)
+    note(tx, caller, "clearing.publish", clearing_id, market_id, version=version, replaces=current)
     return publication
 
 

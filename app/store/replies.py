@@ -1,6 +1,7 @@
 """Requests that take effect once, however often they are sent."""
 
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from typing import TypeVar
 
 import sqlalchemy as sa
@@ -13,6 +14,9 @@ from app.store.database import equal_to, lock, now
 from app.store.tables import replies
 
 _M = TypeVar("_M", bound=Model)
+
+#: An answer is kept at least this long.
+KEPT_FOR = timedelta(days=7)
 
 
 def once(
@@ -30,9 +34,19 @@ def once(
     if kept is None:
         answer = effect()
         body = answer.model_dump_json(exclude={"secret"})
-        tx.execute(replies.insert().values(**which, request_hash=request_hash, body=body, created_at=now(tx)))
+        moment = now(tx)
+        tx.execute(replies.insert().values(**which, request_hash=request_hash, body=body, created_at=moment))
+        _prune(tx, moment - KEPT_FOR)
         return answer
     if kept.request_hash != request_hash:
         cause = "was used for a different request; send a new one"
         raise InputError([Fault(("Idempotency-Key",), cause, idempotency_key)])
     return model.model_validate_json(kept.body)
+
+
+def _prune(tx: Connection, before: datetime) -> None:
+    """Each new answer clears away some old ones, and leaves those that another request is clearing."""
+    old = sa.select(*replies.primary_key).where(replies.c.created_at < before).limit(100)
+    tx.execute(
+        replies.delete().where(sa.tuple_(*replies.primary_key).in_(old.with_for_update(skip_locked=True)))
+    )

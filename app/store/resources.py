@@ -1,13 +1,14 @@
 """Who owns what, and where: so that nobody can offer another's plant, or an invented one."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from app.market.errors import Fault, InputError
-from app.market.fields import Id, Model, ParticipantId
+from app.market.fields import Id, Model, ParticipantId, PositiveMw
 from app.store.access import Caller
+from app.store.audit import note, note_many
 from app.store.database import among, equal_to, upsert
 from app.store.errors import Conflict, NotFound
 from app.store.networks import hold_network, known_buses
@@ -28,9 +29,15 @@ class Resource(Model):
     kind: ResourceKind
     participant: ParticipantId
     bus: Id
+    capacity_mw: PositiveMw | None = None
+    """The most MW that a submission for it may name, in either direction; no limit by default."""
 
 
 _SHOWN = [resources.c[name] for name in Resource.model_fields]
+_COLLECTION = sa.select(*_SHOWN).where(
+    resources.c.network == sa.bindparam("network"), resources.c.collection == sa.bindparam("collection")
+)
+_ONE = _COLLECTION.where(resources.c.id == sa.bindparam("id"))
 
 
 def register_resource(tx: Connection, caller: Caller, resource: Resource) -> Resource:
@@ -43,7 +50,7 @@ def register_resource(tx: Connection, caller: Caller, resource: Resource) -> Res
         faults.append(Fault(("bus",), "is not a bus of the network", resource.bus))
     if faults:
         raise InputError(faults)
-    if not add_resources(tx, [resource]):
+    if not add_resources(tx, caller, [resource]):
         raise Conflict(
             f"The resource {resource.id!r} is registered on this network already; delete it first."
         )
@@ -59,6 +66,7 @@ def delete_resource(
     row = tx.execute(found.returning(*_SHOWN)).mappings().first()
     if row is None:
         raise NotFound(f"There is no {kind} resource {resource_id!r} on the network {network_id!r}.")
+    note(tx, caller, "resource.delete", resource_id, **_detail(row))
     return Resource.model_validate(row)
 
 
@@ -71,18 +79,27 @@ def list_resources(
     return read_page(tx, query, list(resources.primary_key), window, _resource)
 
 
-def add_resources(tx: Connection, new: list[Resource]) -> int:
+def add_resources(tx: Connection, caller: Caller, new: list[Resource]) -> int:
     """Add those that are not there yet, and count them."""
     collections = {kind: collection for collection, kind in SOLE_KINDS.items()}
     rows = [one.model_dump() | {"collection": collections.get(one.kind, "offers")} for one in new]
-    insert = upsert(tx, resources).on_conflict_do_nothing().returning(resources.c.id)
-    return len(tx.execute(insert, rows).all()) if rows else 0
+    insert = upsert(tx, resources).on_conflict_do_nothing().returning(*_SHOWN)
+    added = tx.execute(insert, rows).mappings().all() if rows else []
+    note_many(tx, caller, None, [("resource.register", row["id"], _detail(row)) for row in added])
+    return len(added)
 
 
 def find_resources(tx: Connection, network_id: str, collection: str, ids: set[str]) -> dict[str, Resource]:
-    filters = equal_to(resources, network=network_id, collection=collection)
-    rows = tx.execute(sa.select(resources).where(*filters, among(resources.c.id, ids))).mappings()
-    return {row["id"]: _resource(row) for row in rows}
+    which = {"network": network_id, "collection": collection}
+    if len(ids) == 1:
+        rows = tx.execute(_ONE, which | {"id": min(ids)})
+    else:
+        rows = tx.execute(_COLLECTION.where(among(resources.c.id, ids)), which)
+    return {row["id"]: _resource(row) for row in rows.mappings().all()}
+
+
+def _detail(row: sa.RowMapping) -> dict[str, Any]:
+    return {name: row[name] for name in Resource.model_fields if name != "id"}
 
 
 def _resource(row: sa.RowMapping) -> Resource:

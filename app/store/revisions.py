@@ -7,12 +7,14 @@ from typing import Any, Generic, Literal, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
+from sqlalchemy.dialects import postgresql, sqlite
 
 from app.market.case import COLLECTIONS
 from app.market.fields import Model
 from app.market.item import Item
 from app.store.access import Caller
-from app.store.database import equal_to, now, upsert
+from app.store.audit import Action, note_many
+from app.store.database import CLOCK, equal_to
 from app.store.errors import NotFound
 from app.store.markets import get_market
 from app.store.paging import Page, Window, read_page
@@ -22,6 +24,16 @@ Collection = Literal["offers", "bids", "uncertainties", "ftrs"]
 _T = TypeVar("_T")
 
 _LATEST = sa.select(revisions).join(submissions).where(revisions.c.revision == submissions.c.revision)
+_INSERT = revisions.insert()
+_BUMP = {
+    name: insert.on_conflict_do_update(
+        index_elements=list(submissions.primary_key), set_={"revision": submissions.c.revision + 1}
+    ).returning(submissions.c.collection, submissions.c.id, submissions.c.revision, CLOCK.label("at"))
+    for name, insert in (
+        ("postgresql", postgresql.insert(submissions)),
+        ("sqlite", sqlite.insert(submissions)),
+    )
+}
 
 
 class Receipt(Model):
@@ -58,22 +70,23 @@ def append(tx: Connection, caller: Caller, market_id: str, changes: Sequence[Cha
     """Give each item its next revision. Its other writers wait until this transaction ends."""
     if not changes:
         return []
-    bump = upsert(tx, submissions).on_conflict_do_update(
-        index_elements=list(submissions.primary_key), set_={"revision": submissions.c.revision + 1}
-    )
     # Sorted, so that two batches cannot each wait for an item of the other's.
     names = sorted((change.collection, change.id) for change in changes)
     heads = [{"market": market_id, "collection": c, "id": name, "revision": 1} for c, name in names]
-    numbers = {(r.collection, r.id): r.revision for r in tx.execute(bump.returning(submissions), heads)}
-    stamp = {"submitted_at": now(tx), "key_id": caller.key_id}
-    receipts, rows = [], []
+    bumped = tx.execute(_BUMP[tx.dialect.name], heads).all()
+    numbers = {(head.collection, head.id): head.revision for head in bumped}
+    stamp = {"submitted_at": max(head.at for head in bumped), "key_id": caller.key_id}
+    receipts, rows, events = [], [], []
     for change in changes:
         row = {"collection": change.collection, "id": change.id, "participant": change.participant}
         receipt = Receipt.model_validate(row | stamp | {"revision": numbers[change.collection, change.id]})
         receipts.append(receipt)
         item = None if change.item is None else change.item.model_dump(mode="json")
         rows.append(receipt.model_dump() | {"market": market_id, "item": item})
-    tx.execute(revisions.insert(), rows)
+        action: Action = "submission.withdraw" if item is None else "submission.submit"
+        events.append((action, change.id, {"collection": change.collection, "revision": receipt.revision}))
+    tx.execute(_INSERT, rows)
+    note_many(tx, caller, market_id, events)
     return receipts
 
 

@@ -9,6 +9,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection
 
 from app.store.database import Database, lock
+from app.store.triggers import protect_the_record
 
 
 class SchemaError(RuntimeError):
@@ -21,6 +22,7 @@ def migrate(database: Database) -> None:
         lock(tx, "schema")
         if not _is_current(tx):
             command.upgrade(alembic_config(tx), "head")
+            protect_the_record(tx)
 
 
 def check_schema(database: Database) -> None:

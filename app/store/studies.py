@@ -10,20 +10,20 @@ from sqlalchemy import Connection
 
 from app.market.case import Case
 from app.market.comparison import Comparison, compare
-from app.market.errors import Fault, parse, refuse
+from app.market.errors import Fault, refuse
 from app.market.fields import Id, Model
 from app.market.figures import Figures
 from app.market.options import ClearingOptions, Progress
 from app.market.study import StudyPlan, variant_cases
 from app.store.access import Caller
+from app.store.audit import note
+from app.store.cases import present_case
 from app.store.database import new_id, now
 from app.store.errors import Conflict, NotFound
 from app.store.jobs import JobState, enqueue
 from app.store.markets import get_market
-from app.store.networks import load_network
 from app.store.paging import Page, Window, read_page
 from app.store.results import unpack
-from app.store.revisions import snapshot
 from app.store.tables import jobs, results, studies, variants
 
 StudyState = Literal["queued", "running", "finished", "cancelled"]
@@ -72,13 +72,14 @@ class Study(StudyHead):
 def start_study(tx: Connection, caller: Caller, new: NewStudy) -> Study:
     """Freeze the case of every variant, and queue them all or none."""
     caller.require("operator")
-    cases = variant_cases(new.case or _present_case(tx, str(new.market)), new)
+    cases = variant_cases(new.case or present_case(tx, get_market(tx, str(new.market))).case, new)
     study_id = new_id()
     head = {"id": study_id, "name": new.name, "market": new.market, "key_id": caller.key_id}
     tx.execute(studies.insert().values(**head, detail=new.detail.model_dump(), created_at=now(tx)))
     for position, (variant, case) in enumerate(zip(new.variants, cases, strict=True), start=1):
         job_id = enqueue(tx, case.in_order(), new.options, key_id=caller.key_id)
         tx.execute(variants.insert().values(study=study_id, position=position, name=variant.name, job=job_id))
+    note(tx, caller, "study.start", study_id, new.market, name=new.name, variants=len(new.variants))
     return get_study(tx, caller, study_id)
 
 
@@ -118,23 +119,15 @@ def variant_result_json(tx: Connection, caller: Caller, study_id: str, position:
 
 def cancel_study(tx: Connection, caller: Caller, study_id: str) -> Study:
     """Stop the variants that have not ended. The others keep their rows."""
-    _study_row(tx, caller, study_id)
+    market_id = _study_row(tx, caller, study_id)["market"]
     own = jobs.c.id.in_(sa.select(variants.c.job).where(variants.c.study == study_id))
     unfinished = jobs.update().where(own, jobs.c.state.in_(["queued", "running"]))
-    tx.execute(unfinished.values(state="cancelled", finished_at=now(tx)))
+    if stopped := tx.execute(unfinished.values(state="cancelled", finished_at=now(tx))).rowcount:
+        note(tx, caller, "study.cancel", study_id, market_id, variants=stopped)
     study = get_study(tx, caller, study_id)
     if study.state != "cancelled":
         raise Conflict("The study has finished already, so it cannot be cancelled.")
     return study
-
-
-def _present_case(tx: Connection, market_id: str) -> Case:
-    market = get_market(tx, market_id)
-    items = snapshot(tx, market_id).items
-    if not items["offers"] and not items["bids"]:
-        raise Conflict(f"The market {market_id!r} has no offers or bids to study.")
-    day = market.model_dump(include={"name", "periods", "period_minutes", "start", "time_zone", "rules"})
-    return parse(Case, day | items | {"network": load_network(tx, market.network)})
 
 
 def _study_row(tx: Connection, caller: Caller, study_id: str) -> sa.RowMapping:

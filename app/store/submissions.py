@@ -7,11 +7,12 @@ from typing import Annotated, Any, get_args
 from pydantic import Field
 from sqlalchemy import Connection
 
+from app.market.caps import capacity_faults, price_faults
 from app.market.case import Case
 from app.market.errors import Fault, InputError
 from app.market.fields import MAX_ITEMS, Model
 from app.market.grid import Grid
-from app.market.item import Item
+from app.market.item import Item, length_faults
 from app.market.network import repeated_ids
 from app.market.offers import Offer
 from app.market.positions import Bid, Ftr, Uncertainty
@@ -159,29 +160,41 @@ def _faults(
     tx: Connection, caller: Caller, market: Market, collection: Collection, items: Sequence[Item]
 ) -> Iterator[tuple[int, Fault]]:
     """What is wrong, with the index of each item. Another's resource raises `Forbidden`."""
-    buses = known_buses(tx, market.network, {getattr(item, end) for item in items for end in item.bus_fields})
     rights = collection == "ftrs"
     strangers = unregistered(tx, {item.participant for item in items}) if rights else set()
     registered = {} if rights else find_resources(tx, market.network, collection, {item.id for item in items})
+    # A resource's bus is always one of its network's, so a sound offer needs no look-up.
+    buses = {resource.bus for resource in registered.values()}
+    named = {getattr(item, end) for item in items for end in item.bus_fields}
+    buses |= known_buses(tx, market.network, named - buses)
     for k, item in enumerate(items):
         caller.require_own(item.participant)
         faults = item.faults_in(buses, market.periods, market.period_minutes)
+        comparable = not faults or not length_faults(item, market.periods)
         if not rights:
-            faults += _registration_faults(collection, item, registered.get(item.id), buses)
+            resource = _own_resource(collection, item, registered.get(item.id))
+            faults += _registration_faults(collection, item, resource, buses)
+            faults += price_faults(item, market.rules)
+            if resource.capacity_mw is not None and comparable:
+                faults += capacity_faults(item, resource.capacity_mw, market.periods)
         elif item.participant in strangers:
             faults.append(Fault(("participant",), NOT_REGISTERED, item.participant))
         yield from ((k, fault) for fault in faults)
 
 
-def _registration_faults(
-    collection: Collection, item: Any, resource: Resource | None, buses: set[str]
-) -> Iterator[Fault]:
+def _own_resource(collection: Collection, item: Item, resource: Resource | None) -> Resource:
     if resource is None or resource.participant != item.participant:
         # One answer for a rival's resource and an invented one, so that it tells nothing of rivals.
         raise Forbidden(
             f"No resource with the `id` {item.id!r} is registered to {item.participant!r} "
             f"for {collection} on this market's network; ask the operator to register it."
         )
+    return resource
+
+
+def _registration_faults(
+    collection: Collection, item: Any, resource: Resource, buses: set[str]
+) -> Iterator[Fault]:
     if item.bus != resource.bus and item.bus in buses:
         yield Fault(("bus",), f"must be {resource.bus!r}, where the resource is registered", item.bus)
     if (kind := kind_of(collection, item)) != resource.kind:

@@ -83,6 +83,7 @@ resources = Table(
     _required("kind", Text),
     _required("participant", Text, ForeignKey("participants.id")),
     _required("bus", Text),
+    Column("capacity_mw", Double),
 )
 
 markets = Table(
@@ -251,6 +252,7 @@ publications = Table(
     _required("result", Integer, ForeignKey("results.id")),
     _required("key_id", Text),
     _required("published_at", UtcTime),
+    Index(None, "result"),
 )
 
 # `sequence` is the feed's order. It is counted under a lock, as a database sequence can commit out of order.
@@ -277,4 +279,22 @@ replies = Table(
     _required("request_hash", Text),
     _required("body", Text),
     _required("created_at", UtcTime),
+    Index(None, "created_at"),
+)
+
+# Append-only. A database sequence numbers it, so that no writer waits for another.
+audit = Table(
+    "audit",
+    metadata,
+    Column("sequence", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    _required("at", UtcTime),
+    _required("key_id", Text),
+    _required("role", Text),
+    Column("participant", Text),
+    _required("action", Text),
+    Column("market", Text),
+    _required("subject", Text),
+    _required("detail", Json),
+    Index(None, "market", "sequence"),
+    Index(None, "at"),
 )

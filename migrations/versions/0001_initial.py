@@ -9,6 +9,21 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "audit",
+        sa.Column("sequence", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("key_id", sa.Text(), nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("participant", sa.Text(), nullable=True),
+        sa.Column("action", sa.Text(), nullable=False),
+        sa.Column("market", sa.Text(), nullable=True),
+        sa.Column("subject", sa.Text(), nullable=False),
+        sa.Column("detail", sa.JSON(none_as_null=True), nullable=False),
+        sa.PrimaryKeyConstraint("sequence", name=op.f("pk_audit")),
+    )
+    op.create_index(op.f("ix_audit_at"), "audit", ["at"], unique=False)
+    op.create_index(op.f("ix_audit_market_sequence"), "audit", ["market", "sequence"], unique=False)
+    op.create_table(
         "awards",
         sa.Column("result", sa.Integer(), nullable=False),
         sa.Column("position", sa.Integer(), nullable=False),
@@ -144,6 +159,7 @@ def upgrade() -> None:
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("participant", sa.Text(), nullable=False),
         sa.Column("bus", sa.Text(), nullable=False),
+        sa.Column("capacity_mw", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(["network"], ["networks.id"], name=op.f("fk_resources_network")),
         sa.ForeignKeyConstraint(["participant"], ["participants.id"], name=op.f("fk_resources_participant")),
         sa.PrimaryKeyConstraint("network", "collection", "id", name=op.f("pk_resources")),
@@ -264,3 +280,5 @@ def upgrade() -> None:
     op.create_index(
         op.f("ix_statements_participant_sequence"), "statements", ["participant", "sequence"], unique=False
     )
+    op.create_index(op.f("ix_publications_result"), "publications", ["result"], unique=False)
+    op.create_index(op.f("ix_replies_created_at"), "replies", ["created_at"], unique=False)

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from sqlalchemy import inspect
 
 from app.store.schema import SchemaError, check_schema, migrate
 from app.store.tables import metadata
@@ -10,7 +11,13 @@ from app.store.tables import metadata
 
 def test_the_migrations_build_exactly_the_tables(database):
     with database.read() as tx:
-        assert compare_metadata(MigrationContext.configure(tx), metadata) == []
+        context = MigrationContext.configure(tx, opts={"compare_server_default": True})
+        assert compare_metadata(context, metadata) == []
+        # Alembic does not compare primary keys.
+        for name, table in metadata.tables.items():
+            assert (
+                inspect(tx).get_pk_constraint(name)["constrained_columns"] == table.primary_key.columns.keys()
+            )
 
 
 def test_an_unmigrated_database_is_refused_until_it_is_migrated(empty_database):

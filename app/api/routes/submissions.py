@@ -2,6 +2,7 @@ import re
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Path, Query, Response
+from fastapi.concurrency import run_in_threadpool
 
 from app.api import examples
 from app.api.calls import MarketPath, Member, MemberPost, Paged
@@ -62,7 +63,7 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
     in_path = Path(examples=[example["id"]])
 
     @router.put(one, name=f"submit_{noun}", responses={201: {"model": Receipt, "description": "Revision 1"}})
-    def submit(
+    async def submit(
         call: Member,
         market_id: MarketPath,
         item_id: Annotated[Id, in_path],
@@ -73,8 +74,11 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
         """Submit or replace it, until the gate closes. Rights are the operator's to register."""
         if item.id != item_id:
             raise InputError([Fault(("id",), f"must be {item_id!r}, as in the path", item.id)])
-        receipt = call.write(
-            Receipt, lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected)
+        # A plain `def` would go to a thread a second time, to check the answer; in a rush that counts.
+        receipt = await run_in_threadpool(
+            call.write,
+            Receipt,
+            lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected),
         )
         response.status_code = 201 if receipt.revision == 1 else 200
         response.headers["ETag"] = f'"{receipt.revision}"'

@@ -1,0 +1,92 @@
+"""The trail of who changed what, and when. An event is committed with its change, or not at all."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any, Literal
+
+import sqlalchemy as sa
+from pydantic import JsonValue
+from sqlalchemy import Connection
+
+from app.market.case import Moment
+from app.market.fields import Id, Model
+from app.store.access import Caller, Role
+from app.store.database import CLOCK, equal_to
+from app.store.paging import Page, Window, read_page
+from app.store.tables import audit
+
+Action = Literal[
+    "participant.register",
+    "key.issue",
+    "key.revoke",
+    "network.register",
+    "network.replace",
+    "resource.register",
+    "resource.delete",
+    "market.open",
+    "market.import",
+    "market.close",
+    "submission.submit",
+    "submission.withdraw",
+    "clearing.start",
+    "clearing.cancel",
+    "clearing.publish",
+    "study.start",
+    "study.cancel",
+]
+
+_INSERT = audit.insert().values(at=CLOCK).inline()
+
+
+class AuditEvent(Model):
+    sequence: int
+    """Rises with each event, and may leave gaps."""
+    at: datetime
+    key_id: str
+    role: Role
+    participant: str | None
+    """Whom the key acts for."""
+    action: Action
+    market: str | None
+    subject: str
+    """The id of what was changed."""
+    detail: dict[str, JsonValue]
+
+
+class AuditFilter(Model):
+    key_id: Id | None = None
+    participant: Id | None = None
+    action: Action | None = None
+    market: Id | None = None
+    subject: Id | None = None
+    since: Moment | None = None
+    until: Moment | None = None
+
+
+def note(
+    tx: Connection, caller: Caller, action: Action, subject: str, market: str | None = None, **detail: Any
+) -> None:
+    """Add an event. `detail` is plain JSON, and never holds a secret."""
+    note_many(tx, caller, market, [(action, subject, detail)])
+
+
+def note_many(
+    tx: Connection,
+    caller: Caller,
+    market: str | None,
+    events: Sequence[tuple[Action, str, Mapping[str, Any]]],
+) -> None:
+    who = {"key_id": caller.key_id, "role": caller.role, "participant": caller.participant, "market": market}
+    rows = [who | {"action": action, "subject": name, "detail": detail} for action, name, detail in events]
+    if rows:
+        tx.execute(_INSERT, rows)
+
+
+def read_trail(tx: Connection, caller: Caller, window: Window, wanted: AuditFilter) -> Page[AuditEvent]:
+    caller.require("operator")
+    query = sa.select(audit).where(*equal_to(audit, **wanted.model_dump(exclude={"since", "until"})))
+    if wanted.since is not None:
+        query = query.where(audit.c.at >= wanted.since)
+    if wanted.until is not None:
+        query = query.where(audit.c.at < wanted.until)
+    return read_page(tx, query, [audit.c.sequence], window, AuditEvent.model_validate)
