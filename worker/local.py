@@ -6,6 +6,7 @@ When that closes, the service is gone, so it hands its job back and exits.
 
 import json
 import os
+import select
 import signal
 import sys
 from contextlib import suppress
@@ -28,8 +29,12 @@ def main() -> None:
     runner = Runner(settings, database, _wake_nobody)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with Sweeper(settings, database, runner, _wake_nobody) as sweeper, suppress(KeyboardInterrupt):
-        while os.read(0, 1024):
-            sweeper.look_for_jobs()
+        while True:
+            # A signal that lands on another thread is handled only when this one wakes.
+            if select.select([0], [], [], 0.5)[0]:
+                if not os.read(0, 1024):
+                    break
+                sweeper.look_for_jobs()
 
 
 if __name__ == "__main__":

@@ -27,7 +27,9 @@ class Service:
 
     def serve_until_interrupted(self) -> None:
         try:
-            self._ended.wait()
+            # A signal that lands on another thread is handled only when this one wakes.
+            while not self._ended.wait(0.2):
+                pass
         except KeyboardInterrupt:
             return
         _server_failed()
