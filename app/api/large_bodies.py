@@ -16,6 +16,7 @@ from app.market.errors import Fault, InputError, faults_of
 
 #: In a larger body, each list is checked only as far as its first bad item.
 THOROUGH_BYTES = 250_000
+MAX_CONTAINERS = 500_000
 # Pydantic describes all of its errors or none.
 _MOST_DESCRIBED = 100_000
 
@@ -26,6 +27,9 @@ class BodyParser:
 
     def parse(self, body: bytes) -> Any:
         """The body as its model, or `InputError`."""
+        # Parsing millions of empty lists would hold the interpreter's lock for seconds.
+        if body.count(b"[") + body.count(b"{") > MAX_CONTAINERS:
+            raise InputError([Fault((), f"the body has more than {MAX_CONTAINERS:,} lists and objects")])
         validator = self._adapter.validator if len(body) <= THOROUGH_BYTES else self._hasty
         try:
             return validator.validate_python(load_json(body))

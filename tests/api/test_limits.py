@@ -90,6 +90,12 @@ def test_a_million_faults_are_neither_collected_nor_sought_on_the_event_loop(ser
     assert threads == ["AnyIO worker thread"]
 
 
+def test_a_flood_of_empty_lists_is_refused_unparsed(service, monkeypatch):
+    monkeypatch.delattr(large_bodies, "load_json")
+    answer = service.operator.post("/markets/import", json=[[]] * 500_000)
+    assert answer.json()["detail"] == "the body has more than 500,000 lists and objects"
+
+
 def test_an_answer_lists_200_faults_and_only_counts_a_flood(service):
     many = service.operator.post("/participants", json={"id": "a"} | dict.fromkeys(map(str, range(2000))))
     assert (len(many.json()["errors"]), many.json()["detail"][-23:]) == (200, "(and at least 200 more)")
