@@ -1,6 +1,7 @@
 """Transactions, locks and the clock, alike on SQLite and PostgreSQL."""
 
 import hashlib
+import math
 import secrets
 import time
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -13,9 +14,12 @@ from typing import Any, Self
 import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from app.settings import Settings
 from app.store.tables import UtcTime
+
+_TRUSTED_SECONDS = 0.1
 
 #: The database's clock at this moment, not at the start of the transaction.
 CLOCK = sa.func.clock_timestamp(type_=UtcTime)
@@ -40,12 +44,14 @@ class Database:
                 connect_args={} if "connect_timeout" in address.query else {"connect_timeout": 5},
                 # `write` begins its own transaction, and a read saves two round trips.
                 isolation_level="AUTOCOMMIT",
-                pool_pre_ping=True,
+                pool_use_lifo=True,
                 # An overflow connection is closed after one use, which in a rush costs more than waiting.
                 pool_size=15,
                 max_overflow=0,
                 hide_parameters=True,
             )
+            sa.event.listen(self.engine, "checkin", _note_rest)
+            sa.event.listen(self.engine, "checkout", self._ping_if_rested)
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self:
@@ -72,6 +78,19 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+    def _ping_if_rested(self, connection: Any, entry: ConnectionPoolEntry, _: object) -> None:
+        """Replace a connection that died in the pool. One that was just used is spared the round trip."""
+        if time.monotonic() - entry.info.get("rests_since", math.inf) > _TRUSTED_SECONDS:
+            try:
+                self.engine.dialect.do_ping(connection)
+            except self.engine.dialect.loaded_dbapi.Error as error:
+                raise sa.exc.InvalidatePoolError from error
+
+
+def _note_rest(connection: object, entry: ConnectionPoolEntry) -> None:
+    if connection is not None:
+        entry.info["rests_since"] = time.monotonic()
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:

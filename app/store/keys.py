@@ -52,8 +52,9 @@ def issue_key(tx: Connection, caller: Caller, new: NewKey) -> IssuedKey:
     secret = f"gc_{secrets.token_urlsafe(32)}"
     row = new.model_dump() | {"id": new_id(), "created_at": now(tx)}
     tx.execute(keys.insert().values(**row, secret_hash=_hash(secret)))
-    note(tx, caller, "key.issue", row["id"], **new.model_dump())
-    return IssuedKey(**row, secret=secret)
+    key = IssuedKey(**row, secret=secret)
+    note(tx, caller, "key.issue", key.id, **new.model_dump())
+    return key
 
 
 def revoke_key(tx: Connection, caller: Caller, key_id: str) -> Key:

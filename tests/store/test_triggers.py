@@ -19,7 +19,8 @@ KEPT = [
 
 
 def refused(database, statement):
-    with pytest.raises(sa.exc.IntegrityError, match="on the record"), database.write() as tx:
+    # On PostgreSQL, the jobs' foreign key to a result is checked before the trigger.
+    with pytest.raises(sa.exc.IntegrityError, match=r"on the record|fk_jobs_result"), database.write() as tx:
         tx.execute(statement)
 
 

@@ -1,8 +1,10 @@
+import asyncio
 import re
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Path, Query, Response
-from fastapi.concurrency import run_in_threadpool
 
 from app.api import examples
 from app.api.calls import MarketPath, Member, MemberPost, Paged
@@ -17,6 +19,10 @@ from app.store.revisions import Collection, Receipt, Revision
 from app.store.submissions import Batch, Expected, Receipts
 
 router = new_router("submissions")
+
+# In a rush, submissions wait here in order. In FastAPI's forty threads they would fight over the interpreter
+# and the connections, which costs CPU time and leaves a few waiting very long.
+_submitters = ThreadPoolExecutor(4, "submit")
 
 
 class OfferRevision(Revision[Offer]):
@@ -74,11 +80,12 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
         """Submit or replace it, until the gate closes. Rights are the operator's to register."""
         if item.id != item_id:
             raise InputError([Fault(("id",), f"must be {item_id!r}, as in the path", item.id)])
-        # A plain `def` would go to a thread a second time, to check the answer; in a rush that counts.
-        receipt = await run_in_threadpool(
-            call.write,
-            Receipt,
-            lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected),
+        receipt = await asyncio.get_running_loop().run_in_executor(
+            _submitters,
+            copy_context().run,
+            lambda: call.write(
+                Receipt, lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected)
+            ),
         )
         response.status_code = 201 if receipt.revision == 1 else 200
         response.headers["ETag"] = f'"{receipt.revision}"'
