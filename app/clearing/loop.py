@@ -28,7 +28,7 @@ _DIVE_GAP_SHARE = 0.25
 class Loop:
     def __init__(self, master: Master, schedules: Schedules, gap: float, pool: Executor) -> None:
         self._master, self._clock, self._schedules = master, master.clock, schedules
-        self._gap, self._pool = gap, pool
+        self._asked_gap, self._pool = gap, pool
 
     def run(self, earlier: Result | None) -> None:
         """Ends within the gap, with no schedule if the market is infeasible, or by `OutOfTime`."""
@@ -123,6 +123,13 @@ class Loop:
     def _raise_bound(self, bound: float) -> bool:
         self._clock.lower_bound = max(self._clock.lower_bound, min(bound, self._clock.upper_bound))
         return self._within_gap()
+
+    @property
+    def _gap(self) -> float:
+        """A dear bid or a shortage can dwarf what the offers cost, and must not loosen the gap."""
+        if (best := self._schedules.best) is None or not best.point.cost:
+            return self._asked_gap
+        return self._asked_gap * min(max(best.offered_cost / abs(best.point.cost), 1e-3), 1.0)
 
     def _enough(self, share: float = 1.0) -> float:
         """The lower bound that would put the best schedule within the gap."""

@@ -7,7 +7,6 @@ import numpy as np
 from app.clearing.commitment import WHOLE
 from app.clearing.master import Master, Point, Restriction
 from app.clearing.separation import Separator
-from app.clearing.textbook import TextbookSeparator
 from app.clearing.uncertainty import UncertaintySet
 from app.market.fields import Array
 from app.market.options import Phase
@@ -20,10 +19,12 @@ class Schedule:
 
     point: Point
     proofs: dict[UncertaintySet, Proof]
+    offered_cost: float
+    """The offers' costs, each taken as positive."""
 
 
 class Schedules:
-    def __init__(self, master: Master, separator: Separator | TextbookSeparator) -> None:
+    def __init__(self, master: Master, separator: Separator) -> None:
         self._master, self._clock, self._separator = master, master.clock, separator
         self.best: Schedule | None = None
 
@@ -41,9 +42,10 @@ class Schedules:
             findings = self._separator.find(point, prove=phase == "dispatch")
             clock.end_round(phase)
             if not findings.rows:
-                return Schedule(point, findings.proofs)
+                costs = (offer.cost.values(point.solution).sum() for offer in master.model.offers.values())
+                return Schedule(point, findings.proofs, float(sum(map(abs, costs))))
             master.add(findings.rows)
-            if isinstance(self._separator, TextbookSeparator):
+            if not self._separator.on_lps:
                 break
         return None
 

@@ -23,10 +23,13 @@ class Findings:
 class Separator:
     """Starts from the totals, and adds a line limit or a scenario's cut only once it is violated."""
 
+    #: Whether rows are generated on LPs too, or only once after each MIP.
+    on_lps = True
+
     def __init__(self, master: Master, sets: list[UncertaintySet], robust: bool) -> None:
         self._master, self._sets, self._robust = master, sets, robust
         self._problems = Problems(master, sets if robust else [])
-        master.add(total_rows(master, sets))
+        self._add_first_rows()
 
     def find(self, point: Point, prove: bool) -> Findings:
         master = self._master
@@ -38,14 +41,21 @@ class Separator:
             ]
             if not self._robust:
                 return Findings(rows, dict.fromkeys(self._sets, "not_checked"))
-            proofs: dict[UncertaintySet, Proof] = {}
-            for effort in range(3 if prove else 2):
-                if effort and rows:
-                    break
-                for uncertainty in self._sets:
-                    if uncertainty not in proofs:
-                        rows += self._search(uncertainty, point, effort, proofs)
-            return Findings(rows, proofs)
+            return self._with_scenarios(point, rows, prove)
+
+    def _add_first_rows(self) -> None:
+        self._master.add(total_rows(self._master, self._sets))
+
+    def _with_scenarios(self, point: Point, rows: list[Row], prove: bool) -> Findings:
+        """A dearer search waits until the cheaper ones find nothing in any period."""
+        proofs: dict[UncertaintySet, Proof] = {}
+        for effort in range(3 if prove else 2):
+            if effort and rows:
+                break
+            for uncertainty in self._sets:
+                if uncertainty not in proofs:
+                    rows += self._search(uncertainty, point, effort, proofs)
+        return Findings(rows, proofs)
 
     def _search(
         self, uncertainty: UncertaintySet, point: Point, effort: int, proofs: dict[UncertaintySet, Proof]

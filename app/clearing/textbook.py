@@ -7,39 +7,31 @@ a MIP, and adds that day of deviations with its own move columns and all its lin
 import numpy as np
 
 from app.clearing import highs
-from app.clearing.master import Deviation, Master, Meaning, Point, Row
-from app.clearing.rows import limit_row, total_rows
+from app.clearing.master import Deviation, Meaning, Point, Row
+from app.clearing.rows import limit_row
 from app.clearing.search.exact import exact_search
-from app.clearing.search.problem import TOLERANCE_MW, Problems
-from app.clearing.separation import Findings
+from app.clearing.search.problem import TOLERANCE_MW
+from app.clearing.separation import Findings, Separator
 from app.clearing.uncertainty import UncertaintySet
 from app.market.fields import Array
 
 
-class TextbookSeparator:
-    def __init__(self, master: Master, sets: list[UncertaintySet], robust: bool) -> None:
-        self._master, self._sets, self._robust = master, sets, robust
-        self._problems = Problems(master, sets if robust else [])
+class TextbookSeparator(Separator):
+    on_lps = False
+
+    def _add_first_rows(self) -> None:
+        master = self._master
         for t, limits in enumerate(master.grid.limit_mw):
             master.clock.check()
             master.add([limit_row(master, t, line) for line in np.flatnonzero(np.isfinite(limits)).tolist()])
-        if not robust:
-            master.add(total_rows(master, sets))
+        if not self._robust:
+            super()._add_first_rows()
 
-    def find(self, point: Point, prove: bool) -> Findings:
-        master = self._master
-        with master.clock.timing("search"):
-            rows = [
-                limit_row(master, t, overload.line, overload.lost)
-                for t, flow in enumerate(point.flow_mw)
-                for overload in master.grid.overloads(t, flow, TOLERANCE_MW / 2)
-            ]
-            if not self._robust:
-                return Findings(rows, dict.fromkeys(self._sets, "not_checked"))
-            for uncertainty in self._sets:
-                if (deviation := self._worst(uncertainty, point)) is not None:
-                    rows += self._recourse(Deviation(uncertainty, deviation))
-            return Findings(rows, dict.fromkeys(self._sets, "exact"))
+    def _with_scenarios(self, point: Point, rows: list[Row], prove: bool) -> Findings:
+        for uncertainty in self._sets:
+            if (deviation := self._worst(uncertainty, point)) is not None:
+                rows += self._recourse(Deviation(uncertainty, deviation))
+        return Findings(rows, dict.fromkeys(self._sets, "exact"))
 
     def _worst(self, uncertainty: UncertaintySet, point: Point) -> Array | None:
         problem = self._problems.at(uncertainty, point)

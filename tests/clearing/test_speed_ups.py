@@ -4,9 +4,11 @@ import pytest
 
 from app.clearing.clock import Clock
 from app.formats.json_files import read_case
+from app.market.case import Case
+from app.market.errors import parse
 from app.market.options import ClearingOptions
 from app.pipeline import clear_market
-from tests.markets import MESHED_SMALL, SIX_BUS, item, thermal, tiny
+from tests.markets import MESHED_SMALL, SIX_BUS, item, load, thermal, tiny
 from tests.oracle import optimal_cost
 from tests.random_markets import full_market
 
@@ -67,3 +69,13 @@ def test_a_start_from_an_unrelated_market_does_not_change_the_optimum(seed):
     result = clear_market(case, start_from=next(other for other in cleared if other.scenarios))
     assert result.started_from is not None
     assert result.cost == pytest.approx(optimal_cost(case), abs=0.005)
+
+
+def test_a_bid_at_a_huge_price_does_not_loosen_everyone_elses_gap():
+    data = load(MESHED_SMALL)
+    first = data["bids"][0]
+    value = 100_000 * sum(first["demand_mw"])
+    first |= {"demand_mw": 0, "steps": [{"mw": first["demand_mw"], "price": 100_000}]}
+    result = clear_market(parse(Case, data).with_rules(gap=0.003))
+    assert result.cost + value == pytest.approx(MESHED_OPTIMUM, rel=0.003)
+    assert result.cost - result.lower_bound <= 0.003 * (result.cost + value)
