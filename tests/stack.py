@@ -111,10 +111,10 @@ class Stack(ExitStack):
         assert not (check and done.returncode), done.stdout + done.stderr
         return done
 
-    def start(self, *args, program=GRIDCLEAR):
+    def start(self, *args, program=GRIDCLEAR, **options):
         self._started += 1
         log = self.folder / f"process-{self._started}.log"
-        process = Process([*program, *map(str, args)], log, cwd=self.folder, env=self.env)
+        process = Process([*program, *map(str, args)], log, env=self.env, **{"cwd": self.folder} | options)
         self.callback(process.destroy)
         return process
 

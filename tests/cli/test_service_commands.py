@@ -7,6 +7,7 @@ import pytest
 from app.settings import Settings
 from app.store.database import Database
 from app.store.keys import authenticate
+from app.store.schema import migrate
 from tests.stack import Stack
 
 
@@ -89,3 +90,22 @@ def test_a_port_in_use_is_named(tmp_path, taken_port, command):
     done = Stack(tmp_path).run(command, "--port", taken_port, check=False)
     assert done.returncode == 1
     assert f"cannot listen on 127.0.0.1 port {taken_port}: Address already in use" in done.stderr
+
+
+def test_no_command_starts_on_a_database_from_a_newer_release(tmp_path, postgres_url, redis_broker):
+    for settings in (Settings(database_url=postgres_url), Settings(data_dir=tmp_path / "gridclear-data")):
+        with closing(Database.from_settings(settings)) as database:
+            migrate(database)
+            with database.write() as tx:
+                tx.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    shared, serve = Stack.on_servers(tmp_path, postgres_url, redis_broker), ["serve", "--port", 0]
+    for stack, command in ((shared, serve), (shared, ["worker"]), (Stack(tmp_path), serve)):
+        done = stack.run(*command, check=False)
+        assert done.returncode == 1
+        assert "from a newer release" in done.stderr
+
+
+def test_several_api_processes_need_postgresql(tmp_path):
+    done = Stack(tmp_path).run("serve", "--port", 0, "--workers", 2, check=False)
+    assert done.returncode == 2
+    assert "--workers above 1 needs PostgreSQL" in done.stderr

@@ -27,8 +27,8 @@ def seen(database, job):
     return as_operator(database, clearings.get_clearing, job)
 
 
-def sweep(database, resend_seconds=600):
-    return jobs.sweep(database, max_attempts=2, resend_seconds=resend_seconds)
+def sweep(database):
+    return jobs.sweep(database, max_attempts=2)
 
 
 def test_of_many_deliveries_one_claims_the_job(database):
@@ -88,10 +88,12 @@ def test_attempts_are_bounded_and_a_release_costs_none(database):
     )
 
 
-def test_the_sweep_resends_a_job_that_has_waited(database):
-    job = queued(database)
-    assert sweep(database) == []
-    assert sweep(database, resend_seconds=0) == [job]
+def test_clearings_are_claimed_before_variants_and_each_kind_oldest_first(database):
+    with database.write() as tx:
+        variants = [jobs.enqueue(tx, CASE, ClearingOptions(), key_id="test") for _ in range(2)]
+    expected = [queued(database, "first"), queued(database, "second"), *variants]
+    assert [jobs.claim(database, lease_seconds=60).job_id for _ in expected] == expected
+    assert jobs.claim(database, lease_seconds=60) is None
 
 
 def test_the_result_of_another_case_is_refused(database, result):

@@ -26,3 +26,19 @@ def close_and_clear(operator, market):
 
 def clear_case(operator, case):
     return close_and_clear(operator, ok(operator.post("/v1/markets/import", json=case))["id"])
+
+
+def finished(operator, path, state="succeeded"):
+    """Wait for a clearing to end in that state."""
+    wait_until(lambda: ok(operator.get(path))["finished_at"], "the clearing", pause_seconds=0.1)
+    clearing = ok(operator.get(path))
+    assert clearing["state"] == state, clearing
+    return clearing
+
+
+def clearing_at_closure(operator, market):
+    """The path of the clearing that a market starts by itself."""
+    started = wait_until(
+        lambda: ok(operator.get(f"/v1/markets/{market}/clearings"))["items"], "a clearing", pause_seconds=0.1
+    )
+    return f"/v1/clearings/{started[0]['id']}"

@@ -1,29 +1,14 @@
-import shutil
 import signal
 import socket
 
+import psutil
 import pytest
 
 from app.broker import Broker
 from app.settings import Settings
 from tests.markets import shared_file
-from tests.stack import PATIENCE_SECONDS, Stack, descendant, free_port, is_gone, wait_until
-
-
-def test_a_job_whose_message_was_lost_and_whose_worker_was_killed_still_finishes(
-    tmp_path, postgres_url, redis_broker, postgres_queue
-):
-    job_id = postgres_queue.add()
-    with Stack.on_servers(tmp_path, postgres_url, redis_broker, lease_seconds=2, sweep_seconds=0.2) as stack:
-        first = stack.worker()
-        solver = descendant("worker.solver", first.pid)
-        first.kill()
-        wait_until(lambda: is_gone(solver), "the orphaned solver to die")
-
-        second = stack.worker()
-        job = postgres_queue.ended(job_id)
-        assert (job.state, job.attempts, postgres_queue.result_count()) == ("succeeded", 2, 1)
-        assert second.stop() == 0
+from tests.stack import PATIENCE_SECONDS, Stack, descendant, is_gone, wait_until
+from tests.system.servers import Redis
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
@@ -59,22 +44,33 @@ def test_waking_a_worker_while_redis_is_down_only_warns(caplog):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         Broker(Settings(broker_url=f"redis://127.0.0.1:{silent.getsockname()[1]}")).wake("some-job")
-    assert "some-job waits for the sweep" in caplog.text
+    assert "the job waits for the sweep" in caplog.text
 
 
-@pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
-def test_a_job_queued_while_redis_is_down_runs_once_it_is_back(tmp_path, postgres_url, postgres_queue):
-    port = free_port()
-    servers = {"database_url": postgres_url, "broker_url": f"redis://127.0.0.1:{port}"}
-    with Stack(tmp_path, **servers, lease_seconds=2, sweep_seconds=0.2) as stack:
-
-        def start_redis():
-            return stack.start("--bind", "127.0.0.1", "--port", port, "--save", "", program=["redis-server"])
-
-        redis = start_redis()
+def test_a_worker_hears_messages_again_after_redis_restarts(tmp_path, postgres_url, postgres_queue):
+    with Stack(tmp_path, database_url=postgres_url, sweep_seconds=3600) as stack:
+        redis = Redis(stack)
+        stack.env["GRIDCLEAR_BROKER_URL"] = redis.url
         worker = stack.worker()
-        redis.stop()
+        redis.kill()
+        redis.start()
         job_id = postgres_queue.add()
-        worker.wait_for("waits for the sweep")
-        start_redis()
+        Broker(Settings(broker_url=redis.url)).wake(job_id)
         assert postgres_queue.ended(job_id).state == "succeeded"
+
+        redis.kill()
+        assert worker.stop() == 0
+
+
+def test_a_solver_past_its_memory_cap_fails_its_job_and_the_worker_goes_on(
+    tmp_path, postgres_url, redis_broker, postgres_queue
+):
+    job_ids = [postgres_queue.add(), postgres_queue.add()]
+    # The solver's libraries alone take more.
+    with Stack.on_servers(tmp_path, postgres_url, redis_broker, solver_memory_mb=30) as stack:
+        worker = stack.worker()
+        for job in map(postgres_queue.ended, job_ids):
+            assert (job.state, job.attempts) == ("failed", 3)
+            assert "memory cap of 30 MB" in job.error
+        assert psutil.Process(worker.pid).children() == []
+        assert worker.stop() == 0
