@@ -1,5 +1,6 @@
 """The FastAPI application."""
 
+import gc
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -47,6 +48,8 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        # A full collection would walk every imported module, and stall one large answer in ten.
+        gc.freeze()
         yield
         database.close()
 
