@@ -4,12 +4,12 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, AwareDatetime, Field, model_validator
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
 
 from app.market.caps import price_faults
 from app.market.errors import Fault, InputError, parse, refuse
@@ -32,6 +32,13 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _written_out(value: object) -> object:
+    """Pydantic would read a number, such as 20260601, as seconds since 1970."""
+    if not isinstance(value, date) and not (isinstance(value, str) and re.match(r"\d{4}-", value)):
+        raise ValueError("must be written as in 2026-06-01, or with a time as in 2026-06-01T12:00:00Z")
+    return value
+
+
 def _modern(moment: datetime) -> datetime:
     if not 1900 <= moment.year <= 2999:
         raise ValueError("must be in the years 1900 to 2999")
@@ -39,7 +46,8 @@ def _modern(moment: datetime) -> datetime:
 
 
 TimeZone = Annotated[str, Field(max_length=100), AfterValidator(_known_zone)]
-Moment = Annotated[AwareDatetime, AfterValidator(_modern)]
+Moment = Annotated[AwareDatetime, BeforeValidator(_written_out), AfterValidator(_modern)]
+CalendarDate = Annotated[date, BeforeValidator(_written_out)]
 PeriodMinutes = Literal[15, 30, 60]
 
 

@@ -53,6 +53,8 @@ def changed(path, value):
         ("network.lines.0.limit_mw", [5, 5], "network.lines[0].limit_mw", "2 values"),
         ("network.contingencies", ["L9"], "network.contingencies[0]", "not a line"),
         ("time_zone", "Mars/Olympus", "time_zone", "IANA"),
+        ("start", 20260601, "start", "written as in"),
+        ("start", "20260601", "start", "written as in"),
         ("period_minutes", 20, "period_minutes", "15, 30 or 60"),
     ],
 )
