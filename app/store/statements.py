@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -19,7 +19,19 @@ from app.store.results import from_cents
 from app.store.tables import entries, publications, statements
 
 _HEADS = sa.select(statements, publications.c.clearing, publications.c.published_at).join(publications)
-_Row = sa.Row[*tuple[Any, ...]]
+
+
+class _Stored(NamedTuple):
+    """A row of `entries`. A statement has thousands, and a tuple's fields read faster than a row's."""
+
+    participant: str
+    item: str
+    period: int | None
+    period_start: datetime | None
+    kind: EntryKind
+    quantity: float | None
+    price: float | None
+    amount_cents: int
 
 
 class StatementHead(Publication):
@@ -58,7 +70,7 @@ def read_statement(
     head = tx.execute(_HEADS.where(*which)).first()
     if head is None:
         raise NotFound(f"{participant!r} has no statement in the market {market_id!r}.")
-    before: Sequence[_Row] = ()
+    before: Sequence[_Stored] = ()
     if publication.version > 1:
         before = _entries(tx, find_publication(tx, market_id, publication.version - 1).result, participant)
     lines = list(_lines(_entries(tx, publication.result, participant), before))
@@ -74,20 +86,21 @@ def read_feed(tx: Connection, caller: Caller, after: int, limit: int) -> Feed:
     return Feed(items=heads, next=heads[-1].sequence if heads else after)
 
 
-def _head(row: _Row) -> StatementHead:
+def _head(row: sa.Row[*tuple[Any, ...]]) -> StatementHead:
     fields = row._asdict()
     money = {name: from_cents(fields.pop(f"{name}_cents")) for name in ("total", "difference")}
     return StatementHead.model_validate(fields | money)
 
 
-def _entries(tx: Connection, result_id: int, participant: str) -> Sequence[_Row]:
-    query = sa.select(entries).where(*equal_to(entries, result=result_id, participant=participant))
-    return tx.execute(query.order_by(entries.c.position)).all()
+def _entries(tx: Connection, result_id: int, participant: str) -> list[_Stored]:
+    which = equal_to(entries, result=result_id, participant=participant)
+    query = sa.select(*entries.c[_Stored._fields]).where(*which).order_by(entries.c.position)
+    return [_Stored._make(row) for row in tx.execute(query).all()]
 
 
-def _lines(present: Sequence[_Row], before: Sequence[_Row]) -> Iterator[StatementLine]:
+def _lines(present: Sequence[_Stored], before: Sequence[_Stored]) -> Iterator[StatementLine]:
     # An offer and a bid may share an id, so one key can have two entries.
-    unmatched: dict[tuple[Any, ...], deque[_Row]] = defaultdict(deque)
+    unmatched: dict[tuple[Any, ...], deque[_Stored]] = defaultdict(deque)
     for row in before:
         unmatched[row.item, row.period, row.kind].append(row)
     for row in present:
@@ -99,8 +112,9 @@ def _lines(present: Sequence[_Row], before: Sequence[_Row]) -> Iterator[Statemen
 
 
 def _line(
-    row: _Row, quantity: float | None, price: float | None, cents: int, paid_cents: int
+    row: _Stored, quantity: float | None, price: float | None, cents: int, paid_cents: int
 ) -> StatementLine:
+    amount = from_cents(cents)
     return StatementLine(
         participant=row.participant,
         item=row.item,
@@ -109,6 +123,6 @@ def _line(
         kind=row.kind,
         quantity=quantity,
         price=price,
-        amount=from_cents(cents),
-        difference=from_cents(cents - paid_cents),
+        amount=amount,
+        difference=from_cents(cents - paid_cents) if paid_cents else amount,
     )
