@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.market.case import Moment, PeriodMinutes, TimeZone
+from app.market.case import CalendarDate, Moment, PeriodMinutes, TimeZone
 from app.market.errors import Fault, InputError
 from app.market.fields import MAX_PRICE, Id, Model, Name
 from app.market.item import length_faults
@@ -44,7 +44,7 @@ class NewMarket(Model):
     name: Name | None = None
     """The delivery date by default."""
     network: Id
-    delivery_date: Annotated[date, Field(ge=date(1970, 1, 1), le=date(2998, 12, 31))]
+    delivery_date: Annotated[CalendarDate, Field(ge=date(1970, 1, 1), le=date(2998, 12, 31))]
     time_zone: TimeZone
     period_minutes: PeriodMinutes = 60
     rules: NewMarketRules = NewMarketRules()

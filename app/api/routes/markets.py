@@ -1,4 +1,3 @@
-from datetime import date
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -6,7 +5,7 @@ from fastapi import Query, Response
 from app.api import examples
 from app.api.calls import Anyone, MarketPath, OperatorPost, Paged
 from app.api.routing import new_router
-from app.market.case import Case
+from app.market.case import CalendarDate, Case
 from app.store import imports, markets
 from app.store.markets import Market, MarketId, NewMarket
 from app.store.paging import Page
@@ -36,7 +35,7 @@ def import_market(
 
 
 @router.get("/markets")
-def list_markets(call: Anyone, window: Paged, delivery_date: date | None = None) -> Page[Market]:
+def list_markets(call: Anyone, window: Paged, delivery_date: CalendarDate | None = None) -> Page[Market]:
     return call.read(lambda tx, _: markets.list_markets(tx, window, delivery_date))
 
 
