@@ -1,9 +1,9 @@
 """What happens to every request before its route sees it: the key, then the role, and only then the body."""
 
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Request, Response, Security
+from fastapi import APIRouter, Depends, HTTPException, Request, Response, Security
 from fastapi.concurrency import run_in_threadpool
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
@@ -36,6 +36,23 @@ def new_router(tag: str) -> APIRouter:
     )
 
 
+async def _file(request: Request) -> bytes:
+    return await request.body()
+
+
+#: A file as the raw body, whatever its Content-Type. It is read after the key and the role are checked.
+FileBody = Annotated[bytes, Depends(_file)]
+
+
+def file_examples(**texts: str) -> dict[str, Any]:
+    """For the `openapi_extra` of a route that takes a `FileBody`: files that it accepts, by name."""
+    content = {
+        "schema": {"type": "string", "format": "binary"},
+        "examples": {name: {"value": text} for name, text in texts.items()},
+    }
+    return {"requestBody": {"required": True, "content": {"application/octet-stream": content}}}
+
+
 class _ParsedRequest(Request):
     document: Any
 
@@ -44,6 +61,11 @@ class _ParsedRequest(Request):
 
 
 class _KeyedRoute(APIRoute):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        if any(inner.call is _file for inner in self.dependant.dependencies):
+            self.openapi_extra = file_examples() | (self.openapi_extra or {})
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
         parser = None if self.body_field is None else BodyParser(self.body_field.field_info)

@@ -43,8 +43,12 @@ def example_requests(method, path, operation, **known):
     request = {"method": method, "url": f"http://testserver{path.format(**values)}", "params": query}
     if "requestBody" not in operation:
         return [request]
-    bodies = operation["requestBody"]["content"]["application/json"]["examples"]
-    return [request | {"json": example["value"]} for example in bodies.values()]
+    content = operation["requestBody"]["content"]
+    return [
+        request | {"json" if media_type == "application/json" else "content": example["value"]}
+        for media_type, body in content.items()
+        for example in body.get("examples", {}).values()
+    ]
 
 
 def populate(service):
