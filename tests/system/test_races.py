@@ -1,19 +1,22 @@
 """Races between clients of two API processes, with two workers sweeping."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
+from threading import Event
 
 import psutil
 import pytest
 
 from tests.markets import item, thermal, tiny
-from tests.stack import descendant, is_gone, wait_until
+from tests.stack import PATIENCE_SECONDS, descendant, is_gone, wait_until
 from tests.system.deployment import QUICK, Deployment
 from tests.system.operations import clearing_at_closure, finished, ok
 
 PRICE = 20
 OFFER = thermal("G", PRICE, 100_000)
-BIDS = [item(f"D{k}", participant="retailer", demand_mw=1) for k in range(8)]
+#: No more than one API process writes at once, so that all can be caught at a lock together.
+BIDS = [item(f"D{k}", participant="retailer", demand_mw=1) for k in range(4)]
 CASE = tiny([OFFER], BIDS).model_dump(mode="json")
 #: The database's clock, which the tests can set ahead of the machine's.
 MOVABLE_CLOCK = """
@@ -57,14 +60,18 @@ def test_each_submission_in_the_rush_is_cleared_or_refused_and_the_market_clears
     acknowledged = dict.fromkeys((bid["id"] for bid in BIDS), 0)
 
     def raise_until_refused(bid, client):
-        while True:
+        while not given_up.is_set():
             mw = acknowledged[bid["id"]] + 1
             answer = client.put(f"{market}/bids/{bid['id']}", json=bid | {"demand_mw": mw})
             if not answer.is_success:
                 return answer.status_code
             acknowledged[bid["id"]] = mw
+        return None
 
-    with ThreadPoolExecutor(len(BIDS) + 1) as pool:
+    with ThreadPoolExecutor(len(BIDS) + 1) as pool, ExitStack() as on_leaving:
+        # If the test fails before the gate closes, the bidders must not go on for ever.
+        given_up = Event()
+        on_leaving.callback(given_up.set)
         refusals = [pool.submit(raise_until_refused, bid, site.client(retailer)) for bid in BIDS]
         wait_until(lambda: min(acknowledged.values()) >= 3 or any(r.done() for r in refusals), "the rush")
         # Each bidder is caught past the gate and short of its commit, so whatever closes must wait for it.
@@ -77,7 +84,7 @@ def test_each_submission_in_the_rush_is_cleared_or_refused_and_the_market_clears
             else:
                 site.postgres.sql("UPDATE ahead SET span = interval '1 hour'")
                 site.postgres.wait_for_waiters(len(BIDS) + len(site.workers))
-        assert [refusal.result() for refusal in refusals] == [409] * len(BIDS)
+        assert [refusal.result(PATIENCE_SECONDS) for refusal in refusals] == [409] * len(BIDS)
     assert acknowledged == {name: mw + 1 for name, mw in caught.items()}
 
     path = clearing_at_closure(operator, closer)
