@@ -10,7 +10,8 @@ import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from app.formats.json_files import read_case
+from app.formats.json_files import read_bytes
+from app.formats.recognise import convert
 from app.market.case import Case
 from app.market.errors import ClearingError
 from app.market.options import ClearingOptions
@@ -34,9 +35,11 @@ class Run:
 
 
 def load(source: str) -> Case:
-    """A case file, or a generated market such as `buses=500,units=150`."""
+    """A file that `gridclear convert` reads, or a generated market such as `buses=500,units=150`."""
     return (
-        read_case(source) if Path(source).exists() or "=" not in source else generate(Size.from_text(source))
+        convert(read_bytes(source)).case
+        if Path(source).exists() or "=" not in source
+        else generate(Size.from_text(source))
     )
 
 

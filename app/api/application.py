@@ -16,6 +16,7 @@ from app.api.request_log import RequestLog, name_requests_in_logs
 from app.api.routes import (
     audit,
     clearings,
+    files,
     keys,
     markets,
     monitoring,
@@ -25,6 +26,7 @@ from app.api.routes import (
     resources,
     studies,
     submissions,
+    uploads,
 )
 from app.settings import Settings
 from app.store.database import Database
@@ -75,7 +77,9 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
         networks,
         resources,
         markets,
+        files,
         submissions,
+        uploads,
         clearings,
         published,
         studies,

@@ -37,6 +37,12 @@ MARKET = {
 }
 BATCH = {name: [item] for name, item in ITEMS.items() if name != "ftrs"}
 CASE = {"name": "two-bus", "periods": 2, "network": NETWORK} | {name: [item] for name, item in ITEMS.items()}
+MATPOWER = """mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0; 2 1 100 0 0 0];
+mpc.gen = [1 0 0 0 0 0 0 1 200 0];
+mpc.gencost = [2 0 0 2 20 0];
+mpc.branch = [1 2 0.01 0.1 0 150 0 0 0 0 1];
+"""
 STUDY = {
     "name": "budgets and load",
     "variants": [

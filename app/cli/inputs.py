@@ -41,8 +41,8 @@ def case_from(path: Path, **flags: Any) -> "Case":
 
     with blamed_on(path):
         case = read_case(path)
-    with _blamed_on_flags():
-        return case.with_rules(**_given(flags))
+    with blamed_on_flags():
+        return case.with_rules(**given(flags))
 
 
 def result_from(path: Path) -> "Result":
@@ -56,16 +56,16 @@ def options_from(**flags: Any) -> "ClearingOptions":
     from app.market.errors import parse
     from app.market.options import ClearingOptions
 
-    with _blamed_on_flags():
-        return parse(ClearingOptions, _given(flags))
+    with blamed_on_flags():
+        return parse(ClearingOptions, given(flags))
 
 
-def _given(flags: dict[str, Any]) -> dict[str, Any]:
+def given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
 @contextmanager
-def _blamed_on_flags() -> Iterator[None]:
+def blamed_on_flags() -> Iterator[None]:
     from app.market.errors import InputError
 
     try:

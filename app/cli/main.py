@@ -5,12 +5,15 @@ from typing import Annotated
 import typer
 
 from app.cli.clear import clear
+from app.cli.convert import convert
 from app.cli.demo import demo
+from app.cli.export import export
 from app.cli.keys import keys
 from app.cli.migrate import migrate
 from app.cli.serve import serve
 from app.cli.stress import stress
 from app.cli.study import study
+from app.cli.submit import submit
 from app.cli.terminal import out
 from app.cli.verify import verify
 from app.cli.worker import worker
@@ -23,7 +26,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, clear, study, stress, verify, serve, worker, migrate, keys):
+for command in (demo, clear, convert, study, stress, verify, export, submit, serve, worker, migrate, keys):
     cli.command()(command)
 
 
