@@ -13,23 +13,35 @@ from app.market.options import ClearingOptions
 from app.market.result import Result
 
 if TYPE_CHECKING:
+    from app.client.calls import Client
+    from app.client.errors import ApiError
+    from app.formats.frames import to_frames
     from app.pipeline import clear_market
     from app.verification import verify
 
 __all__ = [
+    "ApiError",
     "Case",
     "ClearingError",
     "ClearingOptions",
+    "Client",
     "InputError",
     "Result",
     "clear_market",
     "read_case",
     "read_result",
+    "to_frames",
     "verify",
 ]
 
 # The solver takes a second to import, which a program that only reads results should not pay.
-_ON_FIRST_USE = {"clear_market": "app.pipeline", "verify": "app.verification"}
+_ON_FIRST_USE = {
+    "ApiError": "app.client.errors",
+    "Client": "app.client.calls",
+    "clear_market": "app.pipeline",
+    "to_frames": "app.formats.frames",
+    "verify": "app.verification",
+}
 
 
 def __getattr__(name: str) -> Any:

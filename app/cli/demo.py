@@ -22,12 +22,14 @@ def demo(
     import logging
     from tempfile import TemporaryDirectory
 
-    from app.cli.api_calls import Api, ApiError
     from app.cli.demo_market import run_market
     from app.cli.demo_report import show_access, show_results
     from app.cli.environment import read_settings, ready_database
     from app.cli.keys import issue_operator_key
     from app.cli.service import running_service
+    from app.client.calls import Client
+    from app.client.errors import ApiError
+    from app.market.errors import ClearingError
     from app.processes import start_logging
 
     start_logging(logging.WARNING)
@@ -39,11 +41,11 @@ def demo(
             operator_key = str(issue_operator_key(database, "demo").secret)
         with running_service(settings, listener) as service:
             try:
-                with Api(service.url, operator_key) as operator:
+                with Client(service.url, operator_key) as operator:
                     market, keys = run_market(operator)
-                    with operator.acting_as(keys["reader"]) as reader:
-                        show_results(reader, market)
-            except ApiError as error:
+                with Client(service.url, keys["reader"]) as reader:
+                    show_results(reader, market)
+            except (ApiError, ClearingError) as error:
                 fail(Exit.UNAVAILABLE, str(error))
             if not then_exit:
                 show_access(service.url, market, {"operator": operator_key} | keys)

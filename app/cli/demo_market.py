@@ -3,30 +3,23 @@
 from datetime import UTC, datetime, timedelta
 from importlib.resources import as_file, files
 
-from app.cli.api_calls import Api
 from app.cli.terminal import out, to_the_cent
+from app.client.calls import Client
 from app.formats.json_files import read_case
 from app.market.case import COLLECTIONS, Case
 from app.market.offers import Offer
 from app.market.positions import Bid, Uncertainty
-from app.store.keys import NewKey
-from app.store.markets import NewMarket
-from app.store.networks import NewNetwork
-from app.store.participants import NewParticipant
-from app.store.resources import Resource, ResourceKind
-from app.store.submissions import Batch
 
 
-def run_market(operator: Api) -> tuple[str, dict[str, str]]:
+def run_market(operator: Client) -> tuple[str, dict[str, str]]:
     """Register, submit, close, clear and publish. Returns the market's id, and the keys by holder."""
     with as_file(files("app.examples") / "six-bus.json") as path:
         case = read_case(path)
     keys = _register(operator, case)
     tomorrow = datetime.now(UTC).date() + timedelta(days=1)
-    new = NewMarket(
+    market = operator.open_market(
         id=case.name, network=case.name, delivery_date=tomorrow, time_zone="UTC", rules=case.rules
-    )
-    market = operator.open_market(new).id
+    ).id
     out.print(f"The operator opened the market {market} for {tomorrow}.")
 
     for participant, key in keys.items():
@@ -35,35 +28,33 @@ def run_market(operator: Api) -> tuple[str, dict[str, str]]:
             for collection in ("offers", "bids", "uncertainties")
         }
         if ids := [item.id for items in own.values() for item in items]:
-            with operator.acting_as(key) as member:
-                member.submit(market, Batch(**own))
+            with Client(operator.url, key) as member:
+                member.submit(market, **own)
             out.print(f"  {participant} submitted {', '.join(ids)}")
-    operator.submit(market, Batch(ftrs=case.ftrs))
+    operator.submit(market, ftrs=case.ftrs)
     operator.close_gate(market)
     out.print(
         f"The operator registered {len(case.ftrs)} transmission rights and closed the gate. Clearing ..."
     )
 
-    clearing = operator.clear(market)
+    clearing = operator.wait(operator.start_clearing(market).id)
     operator.publish(clearing.id)
     assert clearing.summary and clearing.summary.cost is not None, "only a schedule can be published"
     cost = to_the_cent(clearing.summary.cost)
     out.print(f"Cleared and published: {clearing.summary.status}, at a cost of ${cost}.")
-    return market, {"reader": operator.issue_key(NewKey(role="reader"))} | keys
+    return market, {"reader": operator.issue_key("reader")} | keys
 
 
-def _register(operator: Api, case: Case) -> dict[str, str]:
+def _register(operator: Client, case: Case) -> dict[str, str]:
     """Register the network, the participants and their resources, and return each participant's key."""
-    operator.register(NewNetwork(id=case.name, network=case.network))
+    operator.register_network(case.name, case.network)
     keys = {}
     for participant in sorted({item.participant for name in COLLECTIONS for item in getattr(case, name)}):
-        operator.register(NewParticipant(id=participant))
-        keys[participant] = operator.issue_key(NewKey(role="participant", participant=participant))
+        operator.register_participant(participant)
+        keys[participant] = operator.issue_key("participant", participant=participant)
 
-    def register(kind: ResourceKind, item: Offer | Bid | Uncertainty) -> None:
-        operator.register(
-            Resource(network=case.name, id=item.id, kind=kind, participant=item.participant, bus=item.bus)
-        )
+    def register(kind: str, item: Offer | Bid | Uncertainty) -> None:
+        operator.register_resource(case.name, item.id, kind=kind, participant=item.participant, bus=item.bus)
 
     for offer in case.offers:
         register(offer.kind, offer)

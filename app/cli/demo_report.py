@@ -3,17 +3,17 @@
 from rich import box
 from rich.table import Table
 
-from app.cli.api_calls import Api
 from app.cli.terminal import out, to_the_cent
+from app.client.calls import Client
 
 # In this hour a line is congested and uncertainty has a price, so the prices differ from bus to bus.
 HOUR = 21
 PARTICIPANT = "genco-1"
 
 
-def show_results(reader: Api, market: str) -> None:
+def show_results(reader: Client, market: str) -> None:
     prices = _table("Bus", "LMP", "UMP up", "UMP down")
-    for at in reader.prices(market, HOUR):
+    for at in reader.prices(market, period=HOUR):
         prices.add_row(at.bus, *map(to_the_cent, (at.lmp, at.ump_up, at.ump_down)))
     out.print(f"\nPrices in hour {HOUR}: energy (LMP) in $/MWh, and uncertainty (UMP) in $/MW", style="bold")
     out.print(prices)

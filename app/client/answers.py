@@ -1,0 +1,167 @@
+"""The service's answers, as a client reads them.
+
+They repeat the store's models without its database, and are looser on purpose: a later release may add a
+field, a phase or a kind of entry.
+"""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.market.rules import Rules
+
+_T = TypeVar("_T")
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class FieldError(Answer):
+    """One thing wrong with the input. A spreadsheet's fault has its sheet, row and column."""
+
+    field: str = ""
+    message: str
+    value: Any = None
+    sheet: str | None = None
+    row: int | None = None
+    column: str | int | None = None
+
+    def __str__(self) -> str:
+        cell = (("sheet", self.sheet), ("row", self.row), ("column", self.column))
+        place = ", ".join(f"{name} {at}" for name, at in cell if at not in (None, "")) or self.field
+        got = "" if self.value is None else f" (got {self.value!r})"
+        return f"{place}: {self.message}{got}" if place else f"{self.message}{got}"
+
+
+class Problem(Answer):
+    type: str = "about:blank"
+    title: str
+    detail: str
+    errors: list[FieldError] = []
+
+
+class Page(Answer, Generic[_T]):
+    items: list[_T]
+    next: str | int | None = None
+
+
+class Receipt(Answer):
+    collection: str
+    id: str
+    revision: int
+    participant: str
+    submitted_at: datetime
+    key_id: str
+
+
+class IssuedKey(Answer):
+    id: str
+    secret: str | None = Field(repr=False)
+
+
+class Market(Answer):
+    id: str
+    name: str
+    state: str
+    network: str
+    delivery_date: date | None
+    time_zone: str
+    period_minutes: int
+    periods: int
+    start: datetime | None
+    rules: Rules
+    gate_closes_at: datetime | None
+    closed_at: datetime | None
+    published_version: int | None
+
+
+class Progress(Answer):
+    phase: str
+    round: int
+    lower_bound: float | None
+    upper_bound: float | None
+    seconds: float
+
+
+class Summary(Answer):
+    status: str
+    """`optimal`, `feasible` or `infeasible`."""
+    cost: float | None
+    lower_bound: float | None
+    gap: float | None
+    warnings: list[str]
+
+
+class Clearing(Answer):
+    id: str
+    market: str
+    state: str
+    case_hash: str
+    progress: Progress | None
+    summary: Summary | None
+    error: str | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+class Publication(Answer):
+    market: str
+    version: int
+    clearing: str
+    published_at: datetime
+
+
+class Price(Answer):
+    bus: str
+    period: int
+    period_start: datetime | None
+    lmp: float
+    lmp_energy: float
+    lmp_congestion: float
+    ump_up: float
+    ump_down: float
+
+
+class Award(Answer):
+    participant: str
+    collection: str
+    item: str
+    bus: str
+    period: int
+    period_start: datetime | None
+    mw: float
+    reserve_up_mw: float | None
+    reserve_down_mw: float | None
+    committed: bool | None
+    stored_mwh: float | None
+
+
+class StatementHead(Publication):
+    sequence: int
+    """Its place in the feed."""
+    participant: str
+    total: Decimal
+    """Positive is paid to the participant."""
+    difference: Decimal
+    """`total` less the previous version's: what is still to be paid."""
+
+
+class StatementLine(Answer):
+    participant: str
+    item: str
+    period: int | None
+    period_start: datetime | None
+    kind: str
+    quantity: float | None
+    price: float | None
+    amount: Decimal
+    difference: Decimal
+
+
+class Statement(StatementHead):
+    totals: dict[str, Decimal]
+    entries: list[StatementLine]
