@@ -11,6 +11,7 @@ from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from app.formats.sheets.cells import CellFault
 from app.market.errors import Fault, InputError, faults_of
 from app.market.fields import Model
 from app.store import errors
@@ -35,6 +36,12 @@ class FieldError(Model):
     """A path in the body, such as `segments[1].price`, or a parameter; empty for the whole body."""
     message: str
     value: str | int | float | bool | None
+    sheet: str | None = None
+    """With `row` and `column`, given only for a fault in a spreadsheet. Null in CSV."""
+    row: int | None = None
+    """From 1, as a spreadsheet shows it."""
+    column: str | None = None
+    """Its letters, such as `C`."""
 
 
 class Problem(Model):
@@ -83,6 +90,15 @@ def _bad_input(faults: Sequence[Fault]) -> Response:
 def problem(
     status: int, detail: str, faults: Sequence[Fault] = (), headers: Mapping[str, str] | None = None
 ) -> Response:
-    named = [FieldError(field=fault.field, message=fault.message, value=fault.value) for fault in faults]
-    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, errors=named)
-    return Response(json.dumps(document.model_dump()), status, headers, MEDIA_TYPE)
+    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    content = document.model_dump() | {"errors": [_described(fault) for fault in faults]}
+    return Response(json.dumps(content), status, headers, MEDIA_TYPE)
+
+
+def _described(fault: Fault) -> dict[str, object]:
+    error = FieldError(field=fault.field, message=fault.message, value=fault.value).model_dump(
+        exclude_unset=True
+    )
+    if isinstance(fault, CellFault):
+        error |= {"sheet": fault.place.sheet, "row": fault.place.row, "column": fault.place.letters}
+    return error

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from app.market.case import COLLECTIONS
 from app.market.errors import Fault, InputError
 from app.market.fields import Id, Model, ParticipantId, PositiveMw
 from app.store.access import Caller
@@ -14,7 +15,7 @@ from app.store.errors import Conflict, NotFound
 from app.store.networks import hold_network, known_buses
 from app.store.paging import Page, Window, read_page
 from app.store.participants import NOT_REGISTERED, unregistered
-from app.store.tables import resources
+from app.store.tables import participants, resources
 
 ResourceKind = Literal["thermal", "renewable", "storage", "demand", "uncertainty"]
 
@@ -96,6 +97,20 @@ def find_resources(tx: Connection, network_id: str, collection: str, ids: set[st
     else:
         rows = tx.execute(_COLLECTION.where(among(resources.c.id, ids)), which)
     return {row["id"]: _resource(row) for row in rows.mappings().all()}
+
+
+def own_resources(tx: Connection, caller: Caller, network_id: str) -> list[tuple[str, Resource]]:
+    """A participant's resources on a network, each with its collection."""
+    caller.require("participant")
+    query = sa.select(resources).where(
+        resources.c.network == network_id, caller.visible(resources.c.participant)
+    )
+    rows = sorted(tx.execute(query).mappings(), key=lambda row: COLLECTIONS.index(row["collection"]))
+    return [(row["collection"], _resource(row)) for row in rows]
+
+
+def participant_ids(tx: Connection) -> set[str]:
+    return set(tx.scalars(sa.select(participants.c.id)))
 
 
 def _detail(row: sa.RowMapping) -> dict[str, Any]:

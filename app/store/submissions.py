@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, cast, get_args
 
 from pydantic import Field
 from sqlalchemy import Connection
@@ -21,6 +21,7 @@ from app.store.access import Caller
 from app.store.errors import Forbidden, NotFound, StaleRevision
 from app.store.markets import Market, hold_gate_open
 from app.store.networks import known_buses, load_network
+from app.store.paging import Window
 from app.store.participants import NOT_REGISTERED, unregistered
 from app.store.resources import SOLE_KINDS, Resource, find_resources
 from app.store.revisions import (
@@ -30,6 +31,7 @@ from app.store.revisions import (
     Revision,
     append,
     get_submission,
+    list_submissions,
     replaced_revision,
     snapshot,
 )
@@ -83,6 +85,48 @@ def submit_batch(tx: Connection, caller: Caller, market_id: str, batch: Batch) -
     return Receipts(items=record(tx, caller, market, given))
 
 
+def try_batch(
+    tx: Connection,
+    caller: Caller,
+    market_id: str,
+    given: Mapping[Collection, Sequence[Item]],
+    *,
+    keep: bool,
+    all_rights: bool,
+) -> tuple[list[Receipt], list[Fault]]:
+    """Check items whose ids are distinct, and store them only if they are sound and `keep` is set.
+
+    Another's item is a fault like any other here. Rights are tested as a set only with `all_rights`.
+    """
+    market = _enter(tx, caller, market_id, list(given))
+    faults = [
+        fault.under(collection, k)
+        for collection, items in given.items()
+        for k, fault in _faults(tx, caller, market, collection, items, forbid=False)
+    ]
+    if faults or not all_rights:
+        return [], faults
+    with tx.begin_nested() as trial:
+        try:
+            receipts = record(tx, caller, market, given)
+        except InputError as error:
+            receipts, faults = [], list(error.faults)
+        if faults or not keep:
+            trial.rollback()
+    return receipts, faults
+
+
+def own_standing(tx: Connection, caller: Caller, market_id: str) -> dict[str, list[Any]]:
+    """The standing items that the caller may replace, as they are stored."""
+    own: dict[str, list[Any]] = {collection: [] for collection in get_args(Collection)}
+    for collection in own:
+        if (collection == "ftrs") == (caller.role == "operator"):
+            window = Window(limit=MAX_ITEMS)
+            page = list_submissions(tx, caller, market_id, cast(Collection, collection), window)
+            own[collection] = [revision.item for revision in page.items]
+    return own
+
+
 def withdraw(
     tx: Connection,
     caller: Caller,
@@ -93,7 +137,7 @@ def withdraw(
 ) -> Receipt:
     """The operator may withdraw anything, and a participant what it has submitted."""
     if caller.role != "operator":
-        _require_submitter(caller, collection)
+        require_submitter(caller, collection)
     market = hold_gate_open(tx, market_id, alone=collection == "ftrs")
     owner = get_submission(tx, caller, market_id, collection, item_id).participant
     [receipt] = append(tx, caller, market_id, [Change(collection, item_id, owner, None)])
@@ -141,11 +185,11 @@ def _require_feasible_rights(tx: Connection, market: Market) -> None:
 def _enter(tx: Connection, caller: Caller, market_id: str, collections: list[Collection]) -> Market:
     caller.require("operator", "participant")
     for collection in collections:
-        _require_submitter(caller, collection)
+        require_submitter(caller, collection)
     return hold_gate_open(tx, market_id, alone="ftrs" in collections)
 
 
-def _require_submitter(caller: Caller, collection: Collection) -> None:
+def require_submitter(caller: Caller, collection: Collection) -> None:
     caller.require("operator" if collection == "ftrs" else "participant")
 
 
@@ -157,9 +201,15 @@ def _require_expected(replaced: Revision[Any] | None, expected: Expected) -> Non
 
 
 def _faults(
-    tx: Connection, caller: Caller, market: Market, collection: Collection, items: Sequence[Item]
+    tx: Connection,
+    caller: Caller,
+    market: Market,
+    collection: Collection,
+    items: Sequence[Item],
+    *,
+    forbid: bool = True,
 ) -> Iterator[tuple[int, Fault]]:
-    """What is wrong, with the index of each item. Another's resource raises `Forbidden`."""
+    """What is wrong, with the index of each item. Another's resource raises `Forbidden` if `forbid`."""
     rights = collection == "ftrs"
     strangers = unregistered(tx, {item.participant for item in items}) if rights else set()
     registered = {} if rights else find_resources(tx, market.network, collection, {item.id for item in items})
@@ -168,11 +218,17 @@ def _faults(
     named = {getattr(item, end) for item in items for end in item.bus_fields}
     buses |= known_buses(tx, market.network, named - buses)
     for k, item in enumerate(items):
-        caller.require_own(item.participant)
+        try:
+            caller.require_own(item.participant)
+            resource = None if rights else _own_resource(collection, item, registered.get(item.id))
+        except Forbidden as refusal:
+            if forbid:
+                raise
+            yield k, Fault(("participant",), str(refusal))
+            continue
         faults = item.faults_in(buses, market.periods, market.period_minutes)
         comparable = not faults or not length_faults(item, market.periods)
-        if not rights:
-            resource = _own_resource(collection, item, registered.get(item.id))
+        if resource is not None:
             faults += _registration_faults(collection, item, resource, buses)
             faults += price_faults(item, market.rules)
             if resource.capacity_mw is not None and comparable:

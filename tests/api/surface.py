@@ -9,11 +9,12 @@ ALLOWED = {
         get_network replace_network register_resource delete_resource open_market import_market close_market
         submit_ftr withdraw_ftr start_clearing list_clearings get_clearing get_case get_result cancel_clearing
         publish_clearing start_study list_studies get_study get_study_table get_variant_result
-        get_study_report cancel_study read_audit_trail""",
+        get_study_report cancel_study read_audit_trail import_market_file import_network_file""",
     (PARTICIPANT,): "submit_offer submit_bid submit_uncertainty submit_many",
     (PARTICIPANT, OPERATOR): """list_participants list_resources get_offer get_bid get_uncertainty get_ftr
         list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid withdraw_uncertainty
-        list_revisions get_awards""",
+        list_revisions upload_spreadsheet get_template get_awards""",
+    (READER, OPERATOR): "get_flows",
     (READER, PARTICIPANT, OPERATOR): "list_markets get_market get_prices get_statement follow_statements",
     (OPERATOR, PARTICIPANT, READER, KEYLESS): "check_live check_ready get_metrics",
 }

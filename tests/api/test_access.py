@@ -47,6 +47,10 @@ def test_every_route_needs_a_live_key_of_its_roles(service):
             assert (answer.status_code, answer.headers.get("WWW-Authenticate")) == expected, name
         for role, client in clients.items():
             status = client.request(**request).status_code
+            # The example uploads a bid, which the operator has no resource for.
+            if (name, role) == ("upload_spreadsheet", OPERATOR):
+                assert status == 403
+                continue
             assert status in ((200, 201, 202, 404, 409) if role in ROLES[name] else (403,)), (name, role)
 
 

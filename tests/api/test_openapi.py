@@ -10,11 +10,12 @@ STORY = """register_participant issue_key list_participants list_keys register_n
     get_network list_networks register_resource list_resources open_market import_market list_markets
     get_market submit_offer submit_bid submit_uncertainty submit_ftr get_offer get_bid get_uncertainty
     get_ftr list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid
-    withdraw_uncertainty withdraw_ftr submit_many list_revisions close_market start_clearing cancel_clearing
+    withdraw_uncertainty withdraw_ftr submit_many get_template upload_spreadsheet
+    list_revisions close_market start_clearing cancel_clearing
     start_clearing list_clearings get_clearing get_case get_result publish_clearing get_prices get_awards
     get_statement follow_statements start_study list_studies get_study get_variant_result get_study_table
     get_study_report cancel_study delete_resource revoke_key read_audit_trail
-    check_live check_ready get_metrics"""
+    import_market_file import_network_file get_flows check_live check_ready get_metrics"""
 
 
 def test_every_example_works(either):

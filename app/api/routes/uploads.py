@@ -1,0 +1,55 @@
+from typing import Annotated, Literal
+
+from fastapi import Query, Response
+
+from app.api import uploading
+from app.api.calls import MarketPath, Member, MemberPost
+from app.api.routing import FileBody, file_examples, new_router
+from app.api.uploading import Upload
+from app.formats.sheets.values import DecimalMark
+from app.store.revisions import Collection
+
+router = new_router("spreadsheets")
+
+_MEDIA_TYPES = {
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "csv": "text/csv",
+}
+_FILE = {"schema": {"type": "string", "format": "binary"}}
+
+
+@router.post("/markets/{market_id}/uploads", openapi_extra=file_examples(bids="id,demand_mw\nD1,100\n"))
+def upload_spreadsheet(
+    call: MemberPost,
+    market_id: MarketPath,
+    content: FileBody,
+    dry_run: Annotated[bool, Query(description="Make every check, and store nothing.")] = False,
+    collection: Annotated[
+        Collection | None,
+        Query(description="What the file holds, where its headers and sheet names do not say."),
+    ] = None,
+    decimal: Annotated[
+        DecimalMark | None,
+        Query(description="The decimal mark, where a number such as 1,234 leaves it open."),
+    ] = None,
+) -> Upload:
+    """A CSV or xlsx file as the body. All or nothing, with each fault's sheet, row and column."""
+    return uploading.upload(call, market_id, content, dry_run=dry_run, collection=collection, decimal=decimal)
+
+
+@router.get(
+    "/markets/{market_id}/template",
+    response_class=Response,
+    responses={200: {"content": dict.fromkeys(_MEDIA_TYPES.values(), _FILE)}},
+)
+def get_template(
+    call: Member,
+    market_id: MarketPath,
+    file_format: Annotated[Literal["xlsx", "csv"], Query(alias="format")] = "xlsx",
+    collection: Annotated[Collection | None, Query(description="This one alone. CSV holds only one.")] = None,
+) -> Response:
+    """Your resources, your standing submissions and the market's periods, to fill in and upload."""
+    content = uploading.template(call, market_id, file_format, collection)
+    name = f"{market_id}-{collection or 'template'}.{file_format}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, media_type=_MEDIA_TYPES[file_format], headers=headers)

@@ -1,0 +1,156 @@
+"""A whole case as a workbook, and back unchanged."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from app.formats.sheets.cells import Faults, Place, Sheet, Value, refuse_file
+from app.formats.sheets.columns import holds, label_of, with_unit
+from app.formats.sheets.items import Context, Reading
+from app.formats.sheets.layouts import Rows, compact_sheets
+from app.formats.sheets.periods import Day
+from app.formats.sheets.values import Names, Numbers, read_flag, read_text
+from app.formats.sheets.writing import write_workbook
+from app.formats.sheets.xlsx_in import read_xlsx
+from app.market.case import COLLECTIONS, Case
+from app.market.errors import Fault, InputError, parse
+from app.market.fields import Location
+from app.market.network import Network
+from app.market.rules import Rules
+
+#: The rows of the sheet `market`: where each goes in a case, and its field.
+_SETTINGS = {
+    **{
+        (name,): one
+        for name, one in Case.model_fields.items()
+        if name not in ("rules", "network", *COLLECTIONS)
+    },
+    ("network", "base_mva"): Network.model_fields["base_mva"],
+    **{("rules", name): one for name, one in Rules.model_fields.items()},
+}
+_BY_KEY = {label_of(name).key: at for at in _SETTINGS for name in (at[-1], with_unit(at[-1]))}
+_LISTS = {"buses": "id", "contingencies": "line"}
+
+
+def write_case_workbook(case: Case) -> bytes:
+    return write_workbook(_sheets(case))
+
+
+def _sheets(case: Case) -> Iterator[tuple[str, Rows]]:
+    settings: Rows = [["setting", "value"]]
+    for at in _SETTINGS:
+        value = getattr(case if len(at) == 1 else getattr(case, at[0]), at[-1])
+        settings.append([with_unit(at[-1]), value.isoformat() if isinstance(value, datetime) else value])
+    yield "market", settings
+    yield "buses", [[_LISTS["buses"]], *([bus.id] for bus in case.network.buses)]
+    yield from compact_sheets("lines", case.network.lines, case.periods)
+    yield "contingencies", [[_LISTS["contingencies"]], *([line] for line in case.network.contingencies)]
+    for collection in COLLECTIONS:
+        yield from compact_sheets(collection, getattr(case, collection), case.periods)
+
+
+def read_case_workbook(content: bytes) -> Case:
+    """Raises `InputError`, with each fault's sheet, row and column."""
+    sheets = read_xlsx(content)
+    own = {key: one for one in sheets if (key := label_of(one.name or "").key) in ("market", *_LISTS)}
+    if absent := [name for name in ("market", "buses") if name not in own]:
+        refuse_file(f"the workbook is not a whole case: it has no sheet named {absent[0]!r}")
+    places: dict[Location, Place] = {}
+    faults = Faults()
+    frame = _frame(own["market"], places, faults)
+    buses = _listed(own["buses"], "buses", Names(), places, faults)
+    faults.raise_any()
+
+    day = Day(frame.periods, frame.period_minutes, frame.start, frame.time_zone)
+    reading = Reading(Context(day, buses, whole_case=True))
+    reading.read(sheet for sheet in sheets if sheet not in own.values())
+    lines = reading.items.get("lines", [])
+    network = {"buses": [{"id": bus} for bus in buses], "lines": lines, "base_mva": frame.network.base_mva}
+    if "contingencies" in own:
+        names = Names(line.id for line in lines)
+        network["contingencies"] = _listed(
+            own["contingencies"], "contingencies", names, places, reading.faults
+        )
+    if len(lines) < reading.found.get("lines", 0):
+        # The network would be blamed for the lines that it lacks.
+        reading.faults.raise_any()
+    try:
+        items = {name: reading.items.get(name, []) for name in COLLECTIONS}
+        case = parse(Case, dict(frame) | {"network": network} | items)
+    except InputError as error:
+        for fault in error.faults:
+            at = fault.location[1:] if fault.location[:1] == ("network",) else fault.location
+            if at[:2] in places:
+                reading.faults.add(places[at[:2]], _LISTS[str(at[0])], fault.message, fault.value)
+            else:
+                reading.report(Fault(at, fault.message, fault.value))
+    reading.faults.raise_any()
+    return case
+
+
+def _frame(sheet: Sheet, places: dict[Location, Place], faults: Faults) -> Case:
+    """The settings, checked as a case with one bus and no items."""
+    data: dict[str, Any] = {"network": {"buses": [{"id": "any"}]}, "rules": {}}
+    numbers = Numbers(sheet, (cell for row in sheet.rows for cell in row.cells.values()), None)
+    for row in sheet.rows:
+        k = min(row.cells)
+        name, value, place = str(row.cells[k]), row.cells.get(k + 1), Place(sheet.name, row.number, k + 1)
+        at = _BY_KEY.get(label_of(name).key)
+        if value is None or label_of(name).key == "setting":
+            continue
+        if at is None or at in places:
+            faults.add(place._replace(column=k), name[:100], "is given twice" if at else "is not a setting")
+            continue
+        places[at] = place
+        try:
+            (data if len(at) == 1 else data[at[0]])[at[-1]] = _setting(at, value, numbers)
+        except ValueError as error:
+            faults.add(place, at[-1], str(error), value)
+    if isinstance(data.get("start"), datetime):
+        # A zone that is unknown is reported at its own cell.
+        with suppress(LookupError, ValueError, OSError):
+            data["start"] = data["start"].replace(tzinfo=ZoneInfo(data.get("time_zone", "UTC")))
+    try:
+        frame = parse(Case, data)
+    except InputError as error:
+        for fault in error.faults:
+            place = places.get(fault.location, Place(sheet.name))
+            faults.add(place, str(fault.location[-1]), fault.message, fault.value)
+    faults.raise_any()
+    return frame
+
+
+def _setting(at: tuple[str, ...], value: Value, numbers: Numbers) -> Any:
+    kind = holds(_SETTINGS[at].annotation)
+    if kind == "number":
+        number = numbers.read(value)
+        return int(number) if float(number).is_integer() else number
+    if at == ("start",) and isinstance(value, datetime):
+        return value
+    return read_flag(value) if kind == "flag" else read_text(value)
+
+
+def _listed(
+    sheet: Sheet, name: str, names: Names, places: dict[Location, Place], faults: Faults
+) -> list[str]:
+    """The one column of `buses` or `contingencies`."""
+    headers = (
+        (row.number, k)
+        for row in sheet.rows
+        for k, cell in row.cells.items()
+        if label_of(str(cell)).key in ("id", "bus", "line")
+    )
+    top, k = next(headers, (None, 0))
+    if top is None:
+        refuse_file(f"has no column headed `{_LISTS[name]}`", Place(sheet.name))
+    found: list[str] = []
+    for row in sheet.rows:
+        if row.number > top and k in row.cells:
+            place = places[name, len(found)] = Place(sheet.name, row.number, k)
+            try:
+                found.append(names.read(row.cells[k]))
+            except ValueError as error:
+                faults.add(place, _LISTS[name], str(error), row.cells[k])
+    return found

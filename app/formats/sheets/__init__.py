@@ -1,0 +1,1 @@
+"""Items in spreadsheets: CSV and xlsx, as people save them."""

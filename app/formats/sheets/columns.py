@@ -1,0 +1,147 @@
+"""The columns of each kind of item. They follow from the models, so a new field needs no work here."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+from app.market.fields import Location, Model
+from app.market.network import Line
+from app.market.offers import RenewableOffer, StorageOffer, ThermalOffer
+from app.market.positions import Bid, Ftr, Uncertainty
+
+OFFER_KINDS: dict[str, type[Model]] = {
+    "thermal": ThermalOffer,
+    "renewable": RenewableOffer,
+    "storage": StorageOffer,
+}
+MODELS: dict[str, tuple[type[Model], ...]] = {
+    "offers": tuple(OFFER_KINDS.values()),
+    "bids": (Bid,),
+    "uncertainties": (Uncertainty,),
+    "ftrs": (Ftr,),
+    "lines": (Line,),
+}
+#: What a figure is, where a table of periods does not say.
+MAIN_SERIES = {
+    "offers": "forecast_mw",
+    "bids": "demand_mw",
+    "uncertainties": "bound_mw",
+    "ftrs": "mw",
+    "lines": "limit_mw",
+}
+_SYNONYMS = {
+    "participant": ("owner", "participant_id"),
+    "bus": ("node", "bus_id"),
+    "kind": ("type",),
+    "source_bus": ("source",),
+    "sink_bus": ("sink",),
+    "demand_mw": ("load_mw",),
+    "segment_up_to_mw": ("up_to_mw", "mw", "segment_mw"),
+    "segment_price": ("price",),
+    "step_mw": ("mw",),
+    "step_price": ("price",),
+}
+_UNIT_IN_NAME = re.compile(r"(?:^|_)(mw_per_hour|mwh|mw|hours|pu|degrees)$")
+
+
+class Label(NamedTuple):
+    """A header without its letter case and punctuation. `Segment 2 price` is ("segmentprice", 2)."""
+
+    key: str
+    number: int | None = None
+
+
+def label_of(header: str) -> Label:
+    text = header.casefold().replace("$", "usd").replace("/", "per")
+    text = re.sub(r"per\W*(h|hr)\b", "perhour", re.sub(r"\((h|hrs?)\)", "hours", text))
+    numbers = re.findall("[0-9]+", text)
+    if len(numbers) == 1 and len(numbers[0]) < 5:
+        return Label(re.sub(r"[\W_0-9]", "", text), int(numbers[0]))
+    return Label(re.sub(r"[\W_]", "", text))
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    holds: Literal["text", "number", "flag"]
+    series: bool
+    group: str | None = None
+    """The field that it is part of, such as `segments`."""
+    numbered: bool = False
+
+    def location(self, number: int) -> Location:
+        if self.group is None:
+            return (self.name,)
+        return (self.group, number - 1, self.name) if self.numbered else (self.group, self.name)
+
+    def header(self, number: int) -> str:
+        return with_unit(field_name(self.location(number)))
+
+
+def field_name(location: Location) -> str:
+    """`segments[0].price` as a sheet names it: `segment_1_price`."""
+    if len(location) > 1 and isinstance(location[1], int):
+        location = (str(location[0]).removesuffix("s"), location[1] + 1, *location[2:])
+    return "_".join(part if isinstance(part, str) else str(part) for part in location)
+
+
+def with_unit(name: str) -> str:
+    """The names of prices and costs are the only ones that do not end in their unit."""
+    if "price" in name:
+        return name + ("_usd_per_mw_hour" if name.startswith("reserve") else "_usd_per_mwh")
+    if name.endswith("cost"):
+        return name + ("_usd_per_hour" if name == "min_load_cost" else "_usd")
+    return name
+
+
+def holds(annotation: Any) -> Literal["text", "number", "flag"]:
+    parts = list(_parts(annotation))
+    if bool in parts:
+        return "flag"
+    return "number" if float in parts or any(part is int or type(part) is int for part in parts) else "text"
+
+
+@cache
+def columns_of(model: type[Model], group: str | None = None, numbered: bool = False) -> list[Column]:
+    columns = []
+    for name, field in model.model_fields.items():
+        parts = list(_parts(field.annotation))
+        inner = next((part for part in parts if isinstance(part, type) and issubclass(part, Model)), None)
+        if inner is None:
+            columns.append(Column(name, holds(field.annotation), list in parts, group, numbered))
+        else:
+            columns += columns_of(inner, name, list in parts)
+    return columns
+
+
+@cache
+def columns_by_key(model: type[Model]) -> dict[str, Column]:
+    """Under each spelling. A unit may be left out, but another unit, such as kW, matches nothing."""
+    found = {}
+    for column in columns_of(model):
+        own = field_name(column.location(1)).replace("_1_", "_")
+        for name in (own, *_SYNONYMS.get(own, ())):
+            spellings = [name, with_unit(name)]
+            if unit := _UNIT_IN_NAME.search(name):
+                spellings += [name[: unit.start()] or name, name + unit[1]]
+            found |= {label_of(spelling).key: column for spelling in spellings}
+    return found
+
+
+@cache
+def keys_of(collection: str) -> frozenset[str]:
+    return frozenset(key for model in MODELS[collection] for key in columns_by_key(model))
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield get_origin(annotation) or annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+#: The headers that a `segment` or `step` column gives a number to.
+NUMBERED_KEYS = frozenset(
+    key for model in (ThermalOffer, Bid) for key, column in columns_by_key(model).items() if column.numbered
+)

@@ -1,0 +1,94 @@
+"""An item put together from its cells, which remembers the cell that each value came from."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from app.formats.sheets.cells import Faults, Place
+from app.formats.sheets.columns import Column, columns_by_key, field_name
+from app.formats.sheets.tables import UNKNOWN_PERIOD, Entry
+from app.market.errors import Fault
+from app.market.fields import MAX_STEPS, Location, Model
+from app.market.wording import periods_in_words
+
+#: Stands in for a value whose fault is reported. The model refuses it, and so compares it with nothing.
+REFUSED: Any = type("Refused", (), {})()
+
+
+class Draft:
+    def __init__(self, model: type[Model], place: Place, faults: Faults) -> None:
+        self.model, self.place, self._faults = model, place, faults
+        self._cells: dict[Location, dict[int | None, tuple[Any, Place]]] = {}
+        self._refused: set[Location] = set()
+
+    def column_for(self, entry: Entry) -> Column | None:
+        key, number = entry.label
+        column = columns_by_key(self.model).get(key)
+        if column is None or (number is not None and not column.numbered):
+            noun = re.sub("(?<=.)([A-Z])", r" \1", self.model.__name__).lower()
+            cause = (
+                f"{key[:100]!r} is not a field of this {noun}; leave the cell empty, or mend the field's name"
+            )
+        elif number is not None and not 1 <= number <= MAX_STEPS:
+            cause = f"segments and steps are numbered from 1 to {MAX_STEPS}"
+        else:
+            return column
+        self._faults.add(entry.place, "", cause, entry.value)
+        return None
+
+    def put(self, column: Column, entry: Entry, value: Any) -> None:
+        location = column.location(entry.label.number or 1)
+        period = entry.period if column.series else None
+        first, place = self._cells.setdefault(location, {}).setdefault(period, (value, entry.place))
+        if place == entry.place or period == UNKNOWN_PERIOD or REFUSED in (first, value):
+            return
+        # A figure that is given twice may be meant as a sum, so it is refused even where the two are equal.
+        if first != value or period is not None:
+            if period is not None:
+                cause = f"is given twice for period {period + 1}, here and at {place}; keep one"
+            else:
+                cause = f"differs from the value at {place}; an item has one for the whole day"
+            hint = ", or number the rows in a `segment` or `step` column" if column.numbered else ""
+            self._faults.add(entry.place, field_name(location), cause + hint, entry.value)
+            self._cells[location][period] = REFUSED, place
+
+    def data(self, periods: int, defaults: Mapping[str, Any]) -> dict[str, Any]:
+        data = dict(defaults)
+        for location, cells in self._cells.items():
+            value = self._series(location, cells, periods)
+            match location:
+                case (str(group), int(k), name):
+                    parts = data.setdefault(group, [])
+                    parts += ({} for _ in range(k + 1 - len(parts)))
+                    parts[k][name] = value
+                case (str(group), name):
+                    data.setdefault(group, {})[name] = value
+                case _:
+                    data[str(location[0])] = value
+        return data
+
+    def report(self, fault: Fault) -> None:
+        """Point a fault of the item at its cell, or at the item's first row if no cell holds the value."""
+        location, period = fault.location, None
+        if location[:-1] in self._cells and isinstance(location[-1], int):
+            location, period = location[:-1], location[-1]
+        elif named := re.search(r"in period (\d+)", fault.message):
+            period = int(named[1]) - 1
+        place = self.place if location == ("id",) else Place(self.place.sheet, self.place.row)
+        if cells := self._cells.get(location):
+            value, place = cells.get(period) or cells.get(None) or next(iter(cells.values()))
+            if value is REFUSED or location in self._refused:
+                return
+        self._faults.add(place, field_name(location), fault.message, fault.value)
+
+    def _series(self, location: Location, cells: dict[int | None, tuple[Any, Place]], periods: int) -> Any:
+        if cells.keys() == {None}:
+            return cells[None][0]
+        gaps = [] if None in cells else [t + 1 for t in range(periods) if t not in cells]
+        if gaps and UNKNOWN_PERIOD not in cells:
+            cause = f"has no value for {periods_in_words(gaps)}; give one for each, or for the whole day"
+            self._faults.add(next(iter(cells.values()))[1], field_name(location), cause)
+        if gaps or UNKNOWN_PERIOD in cells:
+            self._refused.add(location)
+            return REFUSED
+        return [(cells.get(t) or cells[None])[0] for t in range(periods)]

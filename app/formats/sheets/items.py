@@ -1,0 +1,205 @@
+"""The items that a file holds, with every fault in it."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from app.formats.sheets.cells import Faults, Place, Sheet, refuse_file
+from app.formats.sheets.columns import (
+    MODELS,
+    OFFER_KINDS,
+    Column,
+    columns_by_key,
+    field_name,
+    keys_of,
+    label_of,
+)
+from app.formats.sheets.csv_in import read_csv
+from app.formats.sheets.drafts import REFUSED, Draft
+from app.formats.sheets.headers import TITLE_ROWS, names_a_field, split_at_header
+from app.formats.sheets.periods import Day, Periods
+from app.formats.sheets.tables import Entry, Table
+from app.formats.sheets.values import DecimalMark, Names, Numbers, read_flag, read_text
+from app.formats.sheets.xlsx_in import is_workbook, read_xlsx
+from app.market.case import COLLECTIONS
+from app.market.errors import Fault, InputError, parse
+
+_SHEET_NAMES = {
+    "offers": ("offer",),
+    "bids": ("bid",),
+    "uncertainties": ("uncertaint", "declaration"),
+    "ftrs": ("ftr", "right"),
+    "lines": ("line",),
+}
+_NOTES = ("note", "help", "readme", "instruction")
+_NO_HEADER = "has no header; one of the first rows must name an `id` column and the fields"
+_COLUMNS = {
+    key: column for models in MODELS.values() for one in models for key, column in columns_by_key(one).items()
+}
+_NAMING = {key for key, column in _COLUMNS.items() if column.name in ("id", "participant", "kind", "bus")}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is known before the file is read."""
+
+    day: Day
+    buses: Collection[str] = ()
+    participants: Collection[str] = ()
+    registered: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
+    """By collection and id, the fields that a file may leave out."""
+    whole_case: bool = False
+    """Lines are read too, and every id is taken as it stands, with or without figures."""
+
+
+class Reading:
+    """The sound `items` by collection, and the `faults` of the others."""
+
+    def __init__(self, context: Context, decimal: DecimalMark | None = None) -> None:
+        self.items: dict[str, list[Any]] = {}
+        self.faults = Faults()
+        #: The collections that the file has figures for, sound or not, and how many items of each.
+        self.found: dict[str, int] = {}
+        self._context, self._decimal = context, decimal
+        self._collections = list(MODELS if context.whole_case else COLLECTIONS)
+        self._ids = {name: Names(context.registered.get(name, ())) for name in MODELS}
+        self._buses, self._participants = Names(context.buses), Names(context.participants)
+        self._drafts: dict[str, list[Draft]] = {}
+
+    def read(self, sheets: Iterable[Sheet], collection: str | None = None) -> None:
+        periods = Periods(self._context.day)
+        gathered: dict[tuple[str, str], list[tuple[Entry, Numbers]]] = {}
+        for sheet in sheets:
+            title = label_of(sheet.name or "").key
+            named = next((one for one in self._collections if title.startswith(_SHEET_NAMES[one])), None)
+            if title.startswith(_NOTES):
+                continue
+            if (parts := split_at_header(sheet)) is None:
+                if named or sheet.name is None or _has_fields(sheet):
+                    self.faults.add(Place(sheet.name), "", ("" if sheet.name else "the file ") + _NO_HEADER)
+                continue
+            table = Table(sheet, *parts, periods, self.faults)
+            if kind := named or collection or self._collection_of(table):
+                entries = list(table.entries(kind))
+                figures = (one.value for one in entries if _holds_numbers(one))
+                numbers = Numbers(sheet, figures, self._decimal)
+                for entry in entries:
+                    if (name := self._id(kind, entry, sheet)) is not None:
+                        gathered.setdefault((kind, name), []).append((entry, numbers))
+        for (kind, name), cells in gathered.items():
+            # A template's resource that was left blank is not submitted.
+            if self._context.whole_case or any(entry.label.key not in _NAMING for entry, _ in cells):
+                self.found[kind] = self.found.get(kind, 0) + 1
+                self._build(kind, name, cells)
+
+    def report(self, fault: Fault) -> None:
+        """Add a fault that was found in `items`, such as one at `offers[2].bus`."""
+        match fault.location:
+            case (str(collection), int(k), *rest) if collection in self._drafts:
+                self._drafts[collection][k].report(Fault(tuple(rest), fault.message, fault.value))
+            case (str(collection),) if collection in self._drafts:
+                self.faults.add(Place(self._drafts[collection][0].place.sheet), collection, fault.message)
+            case _:
+                self.faults.add(Place(), fault.field, fault.message, fault.value)
+
+    def _collection_of(self, table: Table) -> str | None:
+        """The one that its fields fit best; between equals, the one that its ids are registered for."""
+        keys, ids = table.keys(), table.ids()
+
+        def fit(collection: str) -> tuple[int, int]:
+            names, known = self._ids[collection], 0
+            for cell in ids:
+                with suppress(ValueError):
+                    known += names.read(cell) in names.known
+            return len((keys & keys_of(collection)) - {"mw"}), known
+
+        fits = {collection: fit(collection) for collection in self._collections}
+        best = [collection for collection in fits if fits[collection] == max(fits.values())]
+        if len(best) > 1 and table.rows:
+            cause = f"may hold {' or '.join(best)}; set `collection`, or name the sheet for what it holds"
+            self.faults.add(Place(table.sheet.name, table.header.number), "", cause)
+        return best[0] if len(best) == 1 else None
+
+    def _id(self, collection: str, entry: Entry, sheet: Sheet) -> str | None:
+        try:
+            name = self._ids[collection].read(entry.item)
+            if sheet.code_page_guessed and collection == "ftrs" and not name.isascii():
+                raise ValueError("is ambiguous: the file does not say its code page; save it as CSV UTF-8")
+        except ValueError as error:
+            self.faults.add(entry.item_place, "id", str(error), entry.item)
+            return None
+        return name
+
+    def _build(self, collection: str, name: str, cells: Sequence[tuple[Entry, Numbers]]) -> None:
+        context, place = self._context, cells[0][0].item_place
+        defaults = {"id": name, **context.registered.get(collection, {}).get(name, {})}
+        if len(defaults) == 1 and not context.whole_case and collection != "ftrs":
+            # One answer for a rival's resource and an invented one, so that it tells nothing of rivals.
+            cause = f"is not registered to you for {collection} on this market's network"
+            self.faults.add(place, "id", cause, name)
+            return
+        model = MODELS[collection][0]
+        if collection == "offers":
+            given = next((one for one, _ in cells if one.label.key in ("kind", "type")), None)
+            kind = str(given.value).casefold() if given else defaults.get("kind")
+            if kind not in OFFER_KINDS:
+                cause = "must be thermal, renewable or storage"
+                self.faults.add(
+                    given.place if given else place, "kind", cause, given.value if given else None
+                )
+                return
+            model = OFFER_KINDS[kind]
+        draft = Draft(model, place, self.faults)
+        for entry, numbers in cells:
+            if entry.label.key != "id" and (column := draft.column_for(entry)):
+                draft.put(column, entry, self._value(column, entry, numbers))
+        data = draft.data(context.day.periods, defaults)
+        if data.get("kind") == "thermal" and (context.whole_case or "min_mw" in data):
+            data.setdefault("segments", [])
+        try:
+            item = parse(model, data)
+        except InputError as error:
+            for fault in error.faults:
+                draft.report(fault)
+        else:
+            self.items.setdefault(collection, []).append(item)
+            self._drafts.setdefault(collection, []).append(draft)
+
+    def _value(self, column: Column, entry: Entry, numbers: Numbers) -> Any:
+        try:
+            if column.holds == "number":
+                return numbers.read(entry.value, share=column.name.endswith("efficiency"))
+            if column.holds == "flag":
+                return read_flag(entry.value)
+            if column.name == "kind":
+                return read_text(entry.value).casefold()
+            return (self._participants if column.name == "participant" else self._buses).read(entry.value)
+        except ValueError as error:
+            field = field_name(column.location(entry.label.number or 1))
+            self.faults.add(entry.place, field, str(error), entry.value)
+            return REFUSED
+
+
+def read_items(
+    content: bytes, context: Context, collection: str | None = None, decimal: DecimalMark | None = None
+) -> Reading:
+    """Read CSV or xlsx. A file that cannot be read at all raises `InputError`."""
+    if not content.strip():
+        refuse_file("the file is empty")
+    ids = (name for names in context.registered.values() for name in names)
+    names = [*ids, *context.participants, *context.buses]
+    reading = Reading(context, decimal)
+    reading.read(read_xlsx(content) if is_workbook(content) else [read_csv(content, names)], collection)
+    if not reading.found and not reading.faults:
+        refuse_file("the file holds no figures to submit; fill in a row below a header that names `id`")
+    return reading
+
+
+def _holds_numbers(entry: Entry) -> bool:
+    return (column := _COLUMNS.get(entry.label.key)) is not None and column.holds == "number"
+
+
+def _has_fields(sheet: Sheet) -> bool:
+    rows = sheet.rows[:TITLE_ROWS]
+    return any(len(row.cells) > 1 and any(map(names_a_field, row.cells.values())) for row in rows)

@@ -1,0 +1,79 @@
+"""Items as rows to write: for a template, and for a whole case."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from app.formats.sheets.columns import MODELS, OFFER_KINDS, columns_of, field_name, with_unit
+from app.formats.sheets.periods import Day
+from app.market.fields import Model
+
+Rows = list[list[Any]]
+_NAMING = ("id", "participant", "kind", "bus")
+#: A template has room for at least this many.
+_ROOM = {"segments": 3, "steps": 1, "startup_steps": 1}
+
+
+def cells_of(item: Model) -> dict[str, Any]:
+    """An item's values by header, without those that are at their defaults."""
+    cells = {}
+    for name, value in item:
+        if isinstance(value, Model):
+            cells |= {field_name((name, inner)): part for inner, part in value}
+        elif isinstance(value, list) and all(isinstance(part, Model) for part in value):
+            cells |= {
+                field_name((name, k, inner)): one for k, part in enumerate(value) for inner, one in part
+            }
+        elif value != type(item).model_fields[name].default:
+            cells[name] = value
+    return {with_unit(name): value for name, value in cells.items() if value is not None}
+
+
+def template_rows(collection: str, items: Sequence[Mapping[str, Any]], day: Day) -> Rows:
+    """For each item, a row for what holds all day and a row for each period."""
+    naming = [name for name in _NAMING if name in _headers(collection, items)]
+    fields = [name for name in _headers(collection, items) if name not in naming]
+    starts = [start.isoformat(" ", "minutes") for start in day.starts]
+    rows: Rows = [[*naming, "period", *(["start"] if starts else []), *fields]]
+    for item in items:
+        names, values = [item[name] for name in naming], [item.get(name) for name in fields]
+        whole_day = [None if isinstance(value, list) else value for value in values]
+        if collection == "offers" or any(value is not None for value in whole_day):
+            rows.append([*names, "all", *([None] if starts else []), *whole_day])
+        for t in range(day.periods):
+            figures = (value[t] if isinstance(value, list) else None for value in values)
+            rows.append([*names, t + 1, *starts[t : t + 1], *figures])
+    return rows
+
+
+def compact_sheets(collection: str, models: Sequence[Model], periods: int) -> Iterator[tuple[str, Rows]]:
+    """A sheet with a row for each item and, if any value varies, one with a column for each period."""
+    items = [cells_of(model) for model in models]
+    headers = _headers(collection, items)
+    fixed = [{name: one for name, one in item.items() if not isinstance(one, list)} for item in items]
+    yield collection, [list(headers), *([item.get(name) for name in headers] for item in fixed)]
+    series = [
+        [item["id"], name, *one] for item in items for name, one in item.items() if isinstance(one, list)
+    ]
+    if series:
+        yield f"{collection} by period", [["id", "field", *range(1, periods + 1)], *series]
+
+
+def _headers(collection: str, items: Sequence[Mapping[str, Any]]) -> list[str]:
+    kinds = {item.get("kind") for item in items}
+    models = [model for kind, model in OFFER_KINDS.items() if kind in kinds] or MODELS[collection]
+    used = {name for item in items for name in item}
+    headers: dict[str, None] = {}
+    for model in models:
+        for column in columns_of(model):
+            group = (
+                [one for one in columns_of(model) if one.group == column.group]
+                if column.numbered
+                else [column]
+            )
+            number = 1
+            while number <= _ROOM.get(column.group or "", 1) or (
+                column.numbered and column.header(number) in used
+            ):
+                headers |= {one.header(number): None for one in group}
+                number += 1
+    return list(headers)
