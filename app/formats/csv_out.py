@@ -1,5 +1,6 @@
 """Tables as CSV that is safe to open in a spreadsheet."""
 
+import codecs
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,6 +18,12 @@ def csv_chunks(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Itera
         text = io.StringIO()
         csv.writer(text).writerows(map(_cell, row) for row in batch)
         yield text.getvalue()
+
+
+def csv_file(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Iterator[bytes]:
+    """UTF-8 with a byte-order mark, without which Excel garbles accented names."""
+    yield codecs.BOM_UTF8
+    yield from (chunk.encode() for chunk in csv_chunks(header, rows))
 
 
 def _cell(value: object) -> object:

@@ -1,4 +1,4 @@
-"""The prices and awards of a published clearing."""
+"""The prices, awards and flows of a published clearing."""
 
 import re
 from dataclasses import replace
@@ -13,7 +13,7 @@ from app.store.access import Caller
 from app.store.database import equal_to
 from app.store.paging import Page, Window, read_page
 from app.store.publications import find_publication
-from app.store.tables import awards, prices
+from app.store.tables import awards, flows, prices
 
 _R = TypeVar("_R", bound=Model)
 
@@ -44,6 +44,17 @@ class Award(Model):
     reserve_down_mw: float | None
     committed: bool | None
     stored_mwh: float | None
+
+
+class Flow(Model):
+    line: str
+    period: int
+    period_start: datetime | None
+    flow_mw: float
+    """Positive from the line's `from_bus` to its `to_bus`."""
+    shadow_price: float
+    """$/MWh, positive at the forward limit."""
+    transmission_reserve_mw: float
 
 
 class PublishedPage(Page[_R], Generic[_R]):
@@ -79,6 +90,20 @@ def read_awards(
     return _read(
         tx, awards, Award, market_id, version, window, [caller.visible(awards.c.participant), *filters]
     )
+
+
+def read_flows(
+    tx: Connection,
+    caller: Caller,
+    market_id: str,
+    window: Window,
+    version: int | None = None,
+    line: str | None = None,
+    period: int | None = None,
+) -> PublishedPage[Flow]:
+    """The flows out of a plant's bus are its output, which beside the prices there traces its offer."""
+    caller.require("operator", "reader")
+    return _read(tx, flows, Flow, market_id, version, window, equal_to(flows, line=line, period=period))
 
 
 def _read(

@@ -50,6 +50,7 @@ def write_rows(tx: Connection, result_id: int, case: Case, result: Result) -> No
 
     bulk_load(tx, tables.prices, numbered(_prices(result)))
     bulk_load(tx, tables.awards, numbered(_awards(case, result)))
+    bulk_load(tx, tables.flows, numbered(_flows(result)))
     bulk_load(tx, tables.entries, numbered(_entries(result)))
 
 
@@ -75,6 +76,13 @@ def _awards(case: Case, result: Result) -> Iterator[_Row]:
     for bid in case.bids:
         labels = bid.participant, "bids", bid.id, bid.bus
         yield from _by_period(result.periods, labels, result.bids[bid.id].mw, None, None, None, None)
+
+
+def _flows(result: Result) -> Iterator[_Row]:
+    for line, on in result.lines.items():
+        yield from _by_period(
+            result.periods, (line,), on.flow_mw, on.shadow_price, on.transmission_reserve_mw
+        )
 
 
 def _entries(result: Result) -> Iterator[_Row]:

@@ -232,6 +232,13 @@ awards = _result_rows(
     Column("stored_mwh", Double),
 )
 
+flows = _result_rows(
+    "flows",
+    "line",
+    _required("line", Text),
+    *(_required(name, Double) for name in ("flow_mw", "shadow_price", "transmission_reserve_mw")),
+)
+
 entries = _result_rows(
     "entries",
     "participant",

@@ -67,6 +67,21 @@ def upgrade() -> None:
         unique=False,
     )
     op.create_table(
+        "flows",
+        sa.Column("result", sa.Integer(), nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("period", sa.Integer(), nullable=True),
+        sa.Column("period_start", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("line", sa.Text(), nullable=False),
+        sa.Column("flow_mw", sa.Double(), nullable=False),
+        sa.Column("shadow_price", sa.Double(), nullable=False),
+        sa.Column("transmission_reserve_mw", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("result", "position", name=op.f("pk_flows")),
+    )
+    op.create_index(
+        op.f("ix_flows_result_line_position"), "flows", ["result", "line", "position"], unique=False
+    )
+    op.create_table(
         "networks",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("content", sa.JSON(none_as_null=True), nullable=False),
@@ -106,6 +121,7 @@ def upgrade() -> None:
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.PrimaryKeyConstraint("key_id", "idempotency_key", name=op.f("pk_replies")),
     )
+    op.create_index(op.f("ix_replies_created_at"), "replies", ["created_at"], unique=False)
     op.create_table(
         "results",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -230,6 +246,7 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["result"], ["results.id"], name=op.f("fk_publications_result")),
         sa.PrimaryKeyConstraint("market", "version", name=op.f("pk_publications")),
     )
+    op.create_index(op.f("ix_publications_result"), "publications", ["result"], unique=False)
     op.create_table(
         "revisions",
         sa.Column("market", sa.Text(), nullable=False),
@@ -280,5 +297,3 @@ def upgrade() -> None:
     op.create_index(
         op.f("ix_statements_participant_sequence"), "statements", ["participant", "sequence"], unique=False
     )
-    op.create_index(op.f("ix_publications_result"), "publications", ["result"], unique=False)
-    op.create_index(op.f("ix_replies_created_at"), "replies", ["created_at"], unique=False)

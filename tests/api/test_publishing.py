@@ -9,7 +9,7 @@ from tests.markets import SIX_BUS, item, thermal, tiny
 
 def table(answer):
     assert answer.headers["Content-Type"] == "text/csv; charset=utf-8"
-    return list(csv.DictReader(io.StringIO(answer.text)))
+    return list(csv.DictReader(io.StringIO(answer.content.decode("utf-8-sig"))))
 
 
 def refusal(service, clearing, **body):
@@ -128,7 +128,7 @@ def test_prices_carry_each_periods_start_in_both_formats(either):
     rows = either.operator.get("/markets/m/prices?bus=b").json()["items"]
     assert [(row["period_start"], row["lmp"]) for row in rows] == expected
     rows = table(either.operator.get("/markets/m/prices?bus=b", headers={"Accept": "text/csv"}))
-    assert [(row["period_start"], float(row["lmp_usd_per_mwh"])) for row in rows] == expected
+    assert [(row["period_start_utc"], float(row["lmp_usd_per_mwh"])) for row in rows] == expected
 
 
 def test_csv_is_the_whole_table_and_keeps_names_as_text(either):

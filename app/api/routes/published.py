@@ -1,28 +1,30 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from fastapi import Path, Query, Response
+from fastapi import Depends, Path, Query, Response
 
-from app.api.calls import Anyone, Limit, MarketPath, Member, Paged
-from app.api.csv_replies import ALSO_CSV, WantsCsv, all_rows, csv_reply
+from app.api.calls import Anyone, Call, CallBy, Limit, MarketPath, Member, Paged
+from app.api.csv_replies import ALSO_FILES, Format, WantedFormat, all_rows, file_reply
 from app.api.routing import new_router
-from app.market.fields import MAX_PERIODS, Id, Model
-from app.store import published, statements
+from app.formats.table_columns import Table
+from app.market.fields import MAX_PERIODS, Id
+from app.store import markets, published, statements
 from app.store.paging import Window
-from app.store.published import Award, Price, PublishedPage
-from app.store.statements import Feed, Statement, StatementLine
+from app.store.published import Award, Flow, Price, PublishedPage
+from app.store.statements import Feed, Statement
 
 router = new_router("published")
 Version = Annotated[int | None, Query(ge=1, le=10**9, description="The latest by default.")]
 Period = Annotated[int | None, Query(ge=1, le=MAX_PERIODS)]
+OperatorOrReader = Annotated[Call, Depends(CallBy(("operator", "reader")))]
 
 
-@router.get("/markets/{market_id}/prices", response_model=PublishedPage[Price], responses=ALSO_CSV)
+@router.get("/markets/{market_id}/prices", response_model=PublishedPage[Price], responses=ALSO_FILES)
 def get_prices(
     call: Anyone,
     market_id: MarketPath,
     window: Paged,
-    as_csv: WantsCsv,
+    wanted: WantedFormat,
     version: Version = None,
     bus: Id | None = None,
     period: Period = None,
@@ -30,15 +32,15 @@ def get_prices(
     def read(part: Window) -> PublishedPage[Price]:
         return call.read(lambda tx, _: published.read_prices(tx, market_id, part, version, bus, period))
 
-    return _table(Price, read, f"{market_id}-prices") if as_csv else read(window)
+    return read(window) if wanted == "json" else _file(call, market_id, "prices", read, wanted)
 
 
-@router.get("/markets/{market_id}/awards", response_model=PublishedPage[Award], responses=ALSO_CSV)
+@router.get("/markets/{market_id}/awards", response_model=PublishedPage[Award], responses=ALSO_FILES)
 def get_awards(
     call: Member,
     market_id: MarketPath,
     window: Paged,
-    as_csv: WantsCsv,
+    wanted: WantedFormat,
     version: Version = None,
     participant: Id | None = None,
     item: Id | None = None,
@@ -53,24 +55,45 @@ def get_awards(
             )
         )
 
-    return _table(Award, read, f"{market_id}-awards") if as_csv else read(window)
+    return read(window) if wanted == "json" else _file(call, market_id, "awards", read, wanted)
+
+
+@router.get("/markets/{market_id}/flows", response_model=PublishedPage[Flow], responses=ALSO_FILES)
+def get_flows(
+    call: OperatorOrReader,
+    market_id: MarketPath,
+    window: Paged,
+    wanted: WantedFormat,
+    version: Version = None,
+    line: Id | None = None,
+    period: Period = None,
+) -> PublishedPage[Flow] | Response:
+    """For the operator and readers. Flows would show a participant what its rivals produce."""
+
+    def read(part: Window) -> PublishedPage[Flow]:
+        return call.read(
+            lambda tx, who: published.read_flows(tx, who, market_id, part, version, line, period)
+        )
+
+    return read(window) if wanted == "json" else _file(call, market_id, "flows", read, wanted)
 
 
 @router.get(
-    "/markets/{market_id}/statements/{participant:path}", response_model=Statement, responses=ALSO_CSV
+    "/markets/{market_id}/statements/{participant:path}", response_model=Statement, responses=ALSO_FILES
 )
 def get_statement(
     call: Anyone,
     market_id: MarketPath,
     participant: Annotated[Id, Path(examples=["acme"])],
-    as_csv: WantsCsv,
+    wanted: WantedFormat,
     version: Version = None,
 ) -> Statement | Response:
     """A participant may read its own alone. The market's own account is `operator`."""
     found = call.read(lambda tx, who: statements.read_statement(tx, who, market_id, participant, version))
-    if as_csv:
-        return csv_reply(StatementLine, found.entries, f"{market_id}-{participant}-v{found.version}")
-    return found
+    if wanted == "json":
+        return found
+    table = Table("statements", found.entries, _time_zone(call, market_id))
+    return file_reply(table, wanted, f"{market_id}-{participant}-v{found.version}")
 
 
 @router.get("/statements")
@@ -83,7 +106,14 @@ def follow_statements(
     return call.read(lambda tx, who: statements.read_feed(tx, who, after, limit))
 
 
-def _table(model: type[Model], read: Callable[[Window], PublishedPage[Any]], name: str) -> Response:
+def _file(
+    call: Call, market_id: str, name: str, read: Callable[[Window], PublishedPage[Any]], wanted: Format
+) -> Response:
     # The first page is read before the answer begins, while a refusal can still be sent.
     first = read(Window())
-    return csv_reply(model, all_rows(first, read), f"{name}-v{first.version}")
+    table = Table(name, all_rows(first, read), _time_zone(call, market_id))
+    return file_reply(table, wanted, f"{market_id}-{name}-v{first.version}")
+
+
+def _time_zone(call: Call, market_id: str) -> str:
+    return call.read(lambda tx, _: markets.get_market(tx, market_id)).time_zone

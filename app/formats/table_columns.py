@@ -1,0 +1,107 @@
+"""The columns of the tables that go out, the same from the API, the command and a notebook."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+Kind = Literal["text", "count", "number", "money", "flag", "utc", "local"]
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    kind: Kind
+    field: str
+    """The attribute of a record that fills it."""
+    only_if: Callable[[Any], bool] | None = None
+    """Other records leave the cell empty."""
+
+
+def _texts(*fields: str) -> list[Column]:
+    return [Column(field, "text", field) for field in fields]
+
+
+def _numbers(*fields: str, unit: str = "") -> list[Column]:
+    return [Column(field + unit, "number", field) for field in fields]
+
+
+_WHEN = (
+    Column("period", "count", "period"),
+    Column("period_start_utc", "utc", "period_start"),
+    Column("period_start_local", "local", "period_start"),
+)
+
+COLUMNS = {
+    "prices": (
+        *_WHEN,
+        *_texts("bus"),
+        *_numbers("lmp", "lmp_energy", "lmp_congestion", unit="_usd_per_mwh"),
+        *_numbers("ump_up", "ump_down", unit="_usd_per_mw_hour"),
+    ),
+    "awards": (
+        *_WHEN,
+        *_texts("participant", "collection", "item", "bus"),
+        *_numbers("mw", "reserve_up_mw", "reserve_down_mw"),
+        Column("committed", "flag", "committed"),
+        *_numbers("stored_mwh"),
+    ),
+    "flows": (
+        *_WHEN,
+        *_texts("line"),
+        *_numbers("flow_mw"),
+        *_numbers("shadow_price", unit="_usd_per_mwh"),
+        *_numbers("transmission_reserve_mw"),
+    ),
+    "statements": (
+        *_WHEN,
+        *_texts("participant", "item", "kind"),
+        # A column has one unit, and uplift alone is charged on the day's energy.
+        Column("quantity_mw", "number", "quantity", lambda entry: entry.kind != "uplift"),
+        Column("quantity_mwh", "number", "quantity", lambda entry: entry.kind == "uplift"),
+        *_numbers("price", unit="_usd_per_mwh"),
+        Column("amount_usd", "money", "amount"),
+        Column("difference_usd", "money", "difference"),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    """A key of `COLUMNS`."""
+    records: Iterable[Any]
+    """Objects that have the columns' fields. They may be read only once."""
+    time_zone: str
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return COLUMNS[self.name]
+
+    @property
+    def header(self) -> list[str]:
+        return [column.header for column in self.columns]
+
+    def rows(self) -> Iterator[list[Any]]:
+        """Local times are text, as a spreadsheet's times cannot hold an offset."""
+        zone = ZoneInfo(self.time_zone)
+
+        @cache
+        def local(moment: datetime) -> str:
+            return moment.astimezone(zone).isoformat()
+
+        def cell(record: Any, column: Column) -> Any:
+            value = getattr(record, column.field)
+            if value is None or (column.only_if and not column.only_if(record)):
+                return None
+            if column.kind in ("number", "money"):
+                # Adding zero takes the sign off -0.0, which only some databases keep.
+                return value + 0
+            if column.kind == "utc":
+                return value.astimezone(UTC)
+            return local(value) if column.kind == "local" else value
+
+        columns = self.columns
+        return ([cell(record, column) for column in columns] for record in self.records)
