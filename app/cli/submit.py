@@ -28,7 +28,7 @@ _TELLTALES = {
 
 def submit(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, xlsx, or JSON: an item, a batch or a whole case.")
+        Path, typer.Argument(metavar="FILE", help="Submissions or a whole case: CSV, xlsx or JSON.")
     ],
     market: Annotated[
         str | None, typer.Option(help="The market's id. For a whole case, the id to give it.")
@@ -39,6 +39,10 @@ def submit(
     collection: Annotated[
         Literal["offers", "bids", "uncertainties", "ftrs"] | None,
         typer.Option(help="What the file holds, if its fields do not show it."),
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        typer.Option(help="The decimal mark, if a number such as 1,234 leaves it open."),
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file, and store nothing.")] = False,
     clear: Annotated[
@@ -62,7 +66,7 @@ def submit(
     with blamed_on(file):
         content = read_bytes(file)
         is_json = _is_json(file, content)
-        document = load_json(content) if is_json else None
+        document = load_json(content) if is_json else _case_in_workbook(content)
     if output:
         check_writable(output, file)
 
@@ -77,7 +81,7 @@ def submit(
         return None
 
     if clear:
-        fail(Exit.BAD_INPUT, f"--clear needs a whole case in JSON, and {file} is not one")
+        fail(Exit.BAD_INPUT, f"--clear needs a whole case; `gridclear convert` may make one of {file}")
     if not market:
         fail(Exit.BAD_INPUT, "--market is required, unless the file is a whole case")
     batch = _as_batch(file, document, collection) if is_json else None
@@ -87,7 +91,7 @@ def submit(
         if batch:
             receipts = client.submit(market, **batch)
         else:
-            receipts = client.upload(market, content, collection=collection, dry_run=dry_run)
+            receipts = client.upload(market, content, collection=collection, decimal=decimal, dry_run=dry_run)
     return _show_receipts(receipts, market, dry_run)
 
 
@@ -96,6 +100,18 @@ def _is_json(file: Path, content: bytes) -> bool:
     first = content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1]
     suffix = file.suffix.lower()
     return suffix == ".json" or (suffix != ".csv" and first in (b"{", b"["))
+
+
+def _case_in_workbook(content: bytes) -> dict[str, Any] | None:
+    """The case, if the file is a workbook with a network of its own."""
+    if not content.startswith(b"PK"):
+        return None
+    from app.formats.case_workbook import read_case_workbook
+    from app.formats.sheets.columns import label_of
+    from app.formats.sheets.xlsx_in import read_xlsx
+
+    names = {label_of(sheet.name or "").key for sheet in read_xlsx(content)}
+    return read_case_workbook(content).model_dump(mode="json") if names >= {"market", "buses"} else None
 
 
 def _as_batch(file: Path, document: Any, collection: str | None) -> dict[str, list[Any]]:

@@ -27,7 +27,7 @@ class FieldError(Answer):
     value: Any = None
     sheet: str | None = None
     row: int | None = None
-    column: str | int | None = None
+    column: str | None = None
 
     def __str__(self) -> str:
         cell = (("sheet", self.sheet), ("row", self.row), ("column", self.column))

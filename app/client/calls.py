@@ -82,12 +82,14 @@ class Client:
         file: str | PathLike[str] | bytes,
         *,
         collection: str | None = None,
+        decimal: Literal["point", "comma"] | None = None,
         dry_run: bool = False,
     ) -> list[answers.Receipt]:
         """Submit a CSV or xlsx file, all or nothing. A dry run checks it and stores nothing."""
         content = file if isinstance(file, bytes) else read_bytes(file)
         media_type = _XLSX if content.startswith(b"PK\x03\x04") else "text/csv"
-        path, query = ("markets", market, "uploads"), {"dry_run": dry_run, "collection": collection}
+        path = ("markets", market, "uploads")
+        query = {"dry_run": dry_run, "collection": collection, "decimal": decimal}
         return self._connection.call(Page[answers.Receipt], "POST", path, query, content, media_type).items
 
     def market(self, market: str) -> answers.Market:

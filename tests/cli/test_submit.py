@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from app.formats.case_workbook import write_case_workbook
 from app.formats.json_files import read_result
 from app.store import clearings
 from tests.client.live import Live
@@ -72,6 +73,12 @@ def test_a_spreadsheet_is_submitted_as_csv_or_xlsx(buyer, live):
     assert live.listed("markets/m/bids")[0]["item"]["demand_mw"] in (90, [90, 90])
 
 
+def test_an_ambiguous_number_is_taken_once_the_decimal_mark_is_given(buyer, live):
+    file = saved("a.csv", 'id,demand_mw\nD,"1,234"\n')
+    assert [buyer(file, *flags).exit_code for flags in ([], ["--decimal", "comma"])] == [2, 0]
+    assert live.listed("markets/m/bids")[0]["item"]["demand_mw"] == 1.234
+
+
 def test_a_dry_run_stores_nothing(buyer, live):
     for file in (saved("a.json", BID), saved("a.csv", BID_CSV), saved("b.json", CASE.model_dump_json())):
         done = buyer(file, "--dry-run")
@@ -98,7 +105,7 @@ def test_a_refusal_exits_2_with_its_cause(buyer, live):
 
 def test_a_whole_case_is_imported_and_on_request_cleared(operator, live):
     file = saved("case.json", CASE.model_dump_json())
-    assert operator(file, "--market", "left").exit_code == 0
+    assert operator(saved("case.xlsx", write_case_workbook(CASE)), "--market", "left").exit_code == 0
     done = operator(file, "--market", "m", "--clear", "--output", "result.json")
     assert "m: optimal, at a cost of $6,400.00" in done.stdout
     assert read_result("result.json").buses["b"].lmp == [50, 50]
