@@ -56,9 +56,11 @@ def listen_or_fail(host: str, port: int) -> socket.socket:
 def web_server(settings: Settings, wake: Wake) -> uvicorn.Server:
     # The API writes its own access log, which has request ids.
     app = create_app(settings, wake)
-    return uvicorn.Server(
-        uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=_DRAIN_SECONDS)
+    # Of uvicorn's parsers, only h11 limits the size of headers.
+    config = uvicorn.Config(
+        app, http="h11", log_config=None, access_log=False, timeout_graceful_shutdown=_DRAIN_SECONDS
     )
+    return uvicorn.Server(config)
 
 
 @contextmanager

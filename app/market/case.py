@@ -13,7 +13,7 @@ from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, mode
 
 from app.market.caps import price_faults
 from app.market.errors import Fault, InputError, parse, refuse
-from app.market.fields import MAX_ITEMS, MAX_PERIODS, Model, Name
+from app.market.fields import MAX_ITEMS, MAX_PERIODS, WHOLE, Model, Name
 from app.market.item import length_faults
 from app.market.network import Network, repeated_ids
 from app.market.offers import Offer
@@ -54,7 +54,7 @@ PeriodMinutes = Literal[15, 30, 60]
 class Case(Model):
     format_version: Literal[1] = 1
     name: Name = "market"
-    periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS)]
+    periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]
     period_minutes: PeriodMinutes = 60
     start: Moment | None = None
     """When the first period begins."""

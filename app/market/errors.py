@@ -18,6 +18,7 @@ _PLAIN_MESSAGES = {
     "extra_forbidden": "is not a known field; remove it or mend its spelling",
     "missing": "is required",
     "finite_number": "must be a finite number, not NaN or infinity",
+    "union_tag_invalid": "has an unknown `kind`; it must be thermal, renewable or storage",
     "union_tag_not_found": "needs a `kind`: thermal, renewable or storage",
 }
 

@@ -5,7 +5,16 @@ from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, StrictBool, Tag
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    StrictBool,
+    Tag,
+)
 
 MAX_PERIODS = 672
 MAX_ITEMS = 50_000
@@ -29,7 +38,8 @@ class Model(BaseModel):
 
 
 def _plain_text(text: str) -> str:
-    if not text.isprintable():
+    # Joiners are part of the spelling of some languages, and of emoji.
+    if not text.replace("\u200c", "").replace("\u200d", "").isprintable():
         raise ValueError("holds a control or invisible character; remove it")
     if text != text.strip():
         raise ValueError("begins or ends with a space; remove it")
@@ -41,6 +51,13 @@ def _not_the_operator(name: str) -> str:
         raise ValueError(f"{OPERATOR!r} is the market's own account; choose another id")
     return name
 
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+#: For a strict integer, which some programs write as 24.0.
+WHOLE = BeforeValidator(_whole)
 
 Id = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_plain_text)]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_plain_text)]

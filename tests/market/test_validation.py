@@ -42,7 +42,7 @@ def changed(path, value):
         ("offers.0.startup_steps", [{"hours_off": 5, "cost": 1}], "offers[0].startup_steps[0].cost", "falls"),
         ("offers.0.ramp", 5, "offers[0].ramp", "not a known field"),
         ("offers.0.storage", 5, "offers[0].storage", "not a known field"),
-        ("offers.0.kind", "nuclear", "offers[0]", "'thermal', 'renewable', 'storage'"),
+        ("offers.0.kind", "nuclear", "offers[0]", "unknown `kind`"),
         ("offers.1.id", "G1", "offers[1].id", "repeats the id of offers[0]"),
         ("offers.1.id", "G\n2", "offers[1].id", "control"),
         ("offers.1.participant", "operator", "offers[1].participant", "market's own account"),
@@ -89,6 +89,11 @@ def test_bad_input_is_refused_by_field_and_cause(path, value, field, cause):
 def test_an_offer_that_cannot_be_met_by_itself_is_refused(offer, message):
     with pytest.raises(InputError, match=message):
         tiny([offer], [], periods=2)
+
+
+def test_whole_numbers_may_have_a_point_and_names_may_have_joiners():
+    case = parse(Case, load(SIX_BUS) | {"periods": 24.0, "period_minutes": 60.0, "name": "نیم\u200cروز"})
+    assert (case.periods, case.period_minutes) == (24, 60)
 
 
 def test_reactances_that_cancel_are_refused():
