@@ -14,8 +14,8 @@ STORY = """register_participant issue_key list_participants list_keys register_n
     list_revisions close_market start_clearing cancel_clearing
     start_clearing list_clearings get_clearing get_case get_result publish_clearing get_prices get_awards
     get_statement follow_statements start_study list_studies get_study get_variant_result get_study_table
-    get_study_report cancel_study delete_resource revoke_key read_audit_trail
-    import_market_file import_network_file get_flows check_live check_ready get_metrics"""
+    get_flows get_study_report cancel_study delete_resource revoke_key read_audit_trail
+    import_market_file import_network_file check_live check_ready get_metrics"""
 
 
 def test_every_example_works(either):
