@@ -21,7 +21,7 @@ from app.market.network import Network
 from app.market.rules import Rules
 
 #: The rows of the sheet `market`: where each goes in a case, and its field.
-_SETTINGS = {
+_SETTINGS: dict[tuple[str, ...], Any] = {
     **{
         (name,): one
         for name, one in Case.model_fields.items()
@@ -94,11 +94,11 @@ def _frame(sheet: Sheet, places: dict[Location, Place], faults: Faults) -> Case:
     """The settings, checked as a case with one bus and no items."""
     data: dict[str, Any] = {"network": {"buses": [{"id": "any"}]}, "rules": {}}
     numbers = Numbers(sheet, (cell for row in sheet.rows for cell in row.cells.values()), None)
+    (top, k), (_, at_value) = _header(sheet, "setting"), _header(sheet, "value")
     for row in sheet.rows:
-        k = min(row.cells)
-        name, value, place = str(row.cells[k]), row.cells.get(k + 1), Place(sheet.name, row.number, k + 1)
-        at = _BY_KEY.get(label_of(name).key)
-        if value is None or label_of(name).key == "setting":
+        name, value = str(row.cells.get(k, "")), row.cells.get(at_value)
+        at, place = _BY_KEY.get(label_of(name).key), Place(sheet.name, row.number, at_value)
+        if value is None or row.number <= top or label_of(name).key == "setting":
             continue
         if at is None or at in places:
             faults.add(place._replace(column=k), name[:100], "is given twice" if at else "is not a setting")
@@ -136,15 +136,7 @@ def _listed(
     sheet: Sheet, name: str, names: Names, places: dict[Location, Place], faults: Faults
 ) -> list[str]:
     """The one column of `buses` or `contingencies`."""
-    headers = (
-        (row.number, k)
-        for row in sheet.rows
-        for k, cell in row.cells.items()
-        if label_of(str(cell)).key in ("id", "bus", "line")
-    )
-    top, k = next(headers, (None, 0))
-    if top is None:
-        refuse_file(f"has no column headed `{_LISTS[name]}`", Place(sheet.name))
+    top, k = _header(sheet, _LISTS[name], "id", "bus")
     found: list[str] = []
     for row in sheet.rows:
         if row.number > top and k in row.cells:
@@ -154,3 +146,12 @@ def _listed(
             except ValueError as error:
                 faults.add(place, _LISTS[name], str(error), row.cells[k])
     return found
+
+
+def _header(sheet: Sheet, *spellings: str) -> tuple[int, int]:
+    """The row and the column of a header."""
+    for row in sheet.rows:
+        for k, cell in row.cells.items():
+            if label_of(str(cell)).key in spellings:
+                return row.number, k
+    return refuse_file(f"has no column headed `{spellings[0]}`", Place(sheet.name))

@@ -63,6 +63,7 @@ SAVED = {
     "local times": "id,time,demand_mw\nD,2026-06-01 00:00,1234.5\nD,6/1/2026 1:00 AM,-7",
     "offsets": "id,period,demand_mw\nD,2026-06-01T05:00:00Z,1234.5\nD,2026-06-01T01:00-05:00,-7",
     "date and hour": "id,date,hour,load\nD,01.06.2026,1,1234.5\nD,1-Jun-26,2,-7",
+    "MW alone": "id,hour,MW\nD,1,１２３４．５\nD,2,7-",
     "a column a period": "id,2,1\nD,-7,1234.5",
     "named field": "id,field,00:00,Hour 2\nD,Demand MW,1234.5,-7",
     "a column an item": "period,D\n1,1234.5\n2,-7",
@@ -109,6 +110,15 @@ def test_the_repeated_hour_needs_a_number_or_an_offset():
         assert read(top + row, CLOCKS_GO_BACK)[0].demand_mw == [0, 0, 5] + [0] * 22
 
 
+def test_an_hour_is_not_taken_for_a_shorter_period():
+    quarters = Day(96, 15, DAY.start, DAY.time_zone)
+    assert "a period is 15 minutes" in refused("id,hour,demand_mw\nD,all,5\nD,18,9", quarters)[0]
+
+
+def test_a_stray_byte_in_a_note_does_not_garble_the_names():
+    assert read("id,demand_mw,notes\nZürich,5,".encode() + b"\x96")[0].id == "Zürich"
+
+
 def test_segments_may_be_rows_or_columns():
     rows = read("unit,segment,MW,Price ($/MWh)\nG,2,90,$30\nG,1,50,20")
     assert rows == read("id,mw 1,price 1,segment_2_up_to_mw,Segment 2 price\nG,50,20,90,30")
@@ -129,6 +139,8 @@ def test_segments_may_be_rows_or_columns():
         ('id,demand_mw,notes\nD,1,"a\n007,2,b\n', "row 2, column C: has a cell that runs over"),
         ("id,1,2\nD,5,5", "row 1: may hold bids or uncertainties"),
         ("id,forecast_mw,startup_cost\nW,5,9", "row 2, column C: 'startupcost' is not a field"),
+        ("id,min_mw,startup\nG,5,900", "row 1, column C: startup: is not a column"),
+        ("id,unit,demand\nD,kW,900", "row 1, column B: unit: says the same"),
         ("id,demand_mw\nD,", "the file holds no figures"),
         (b"%PDF-1.7\n\xff\x81", "the file has no header"),
         (b"PK\x03\x04 cut short", "the file is damaged"),

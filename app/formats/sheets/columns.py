@@ -38,6 +38,7 @@ _SYNONYMS = {
     "source_bus": ("source",),
     "sink_bus": ("sink",),
     "demand_mw": ("load_mw",),
+    "forecast_mw": ("mw",),
     "segment_up_to_mw": ("up_to_mw", "mw", "segment_mw"),
     "segment_price": ("price",),
     "step_mw": ("mw",),
@@ -119,13 +120,16 @@ def columns_of(model: type[Model], group: str | None = None, numbered: bool = Fa
 @cache
 def columns_by_key(model: type[Model]) -> dict[str, Column]:
     """Under each spelling. A unit may be left out, but another unit, such as kW, matches nothing."""
-    found = {}
+    found: dict[str, Column] = {}
     for column in columns_of(model):
         own = field_name(column.location(1)).replace("_1_", "_")
         for name in (own, *_SYNONYMS.get(own, ())):
             spellings = [name, with_unit(name)]
             if unit := _UNIT_IN_NAME.search(name):
-                spellings += [name[: unit.start()] or name, name + unit[1]]
+                stem = name[: unit.start()] or name
+                # `startup` alone may be the cost as well as the MW.
+                shared = sum(other.startswith(f"{stem}_") for other in model.model_fields) > 1
+                spellings += [name if shared else stem, name + unit[1]]
             found |= {label_of(spelling).key: column for spelling in spellings}
     return found
 

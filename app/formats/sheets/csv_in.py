@@ -48,7 +48,7 @@ def read_csv(content: bytes, names: Collection[str]) -> Sheet:
 
 def _decoded(content: bytes, names: Collection[str]) -> tuple[str, bool]:
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and 0 in (head := content[:1000]):
+    if encoding is None and (head := content[:1000]).count(0) > len(head) / 10:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding or "utf-8")
@@ -66,6 +66,10 @@ def _in_code_page(content: bytes, names: list[str]) -> tuple[str, bool]:
             text = content.decode(page)
             if (found := sum(name in text for name in names[:200])) > most:
                 best, most = text, found
+    # UTF-8 with a stray byte, such as one in a pasted note.
+    text = content.decode(errors="replace")
+    if sum(name in text for name in names[:200]) > most:
+        return text, True
     return best, most == 0
 
 

@@ -70,8 +70,8 @@ class Draft:
     def report(self, fault: Fault) -> None:
         """Point a fault of the item at its cell, or at the item's first row if no cell holds the value."""
         location, period = fault.location, None
-        if location[:-1] in self._cells and isinstance(location[-1], int):
-            location, period = location[:-1], location[-1]
+        if location[:-1] in self._cells and isinstance(last := location[-1], int):
+            location, period = location[:-1], last
         elif named := re.search(r"in period (\d+)", fault.message):
             period = int(named[1]) - 1
         place = self.place if location == ("id",) else Place(self.place.sheet, self.place.row)

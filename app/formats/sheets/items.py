@@ -76,7 +76,7 @@ class Reading:
             if title.startswith(_NOTES):
                 continue
             if (parts := split_at_header(sheet)) is None:
-                if named or sheet.name is None or _has_fields(sheet):
+                if named or sheet.name is None or self._seems_meant(sheet):
                     self.faults.add(Place(sheet.name), "", ("" if sheet.name else "the file ") + _NO_HEADER)
                 continue
             table = Table(sheet, *parts, periods, self.faults)
@@ -102,6 +102,12 @@ class Reading:
                 self.faults.add(Place(self._drafts[collection][0].place.sheet), collection, fault.message)
             case _:
                 self.faults.add(Place(), fault.field, fault.message, fault.value)
+
+    def _seems_meant(self, sheet: Sheet) -> bool:
+        """Whether a sheet without a header names a field or a resource, and so must not be passed over."""
+        rows = (row for row in sheet.rows[:TITLE_ROWS] if len(row.cells) > 1)
+        cells = {cell for row in rows for cell in row.cells.values()}
+        return any(map(names_a_field, cells)) or any(cells & ids.known for ids in self._ids.values())
 
     def _collection_of(self, table: Table) -> str | None:
         """The one that its fields fit best; between equals, the one that its ids are registered for."""
@@ -198,8 +204,3 @@ def read_items(
 
 def _holds_numbers(entry: Entry) -> bool:
     return (column := _COLUMNS.get(entry.label.key)) is not None and column.holds == "number"
-
-
-def _has_fields(sheet: Sheet) -> bool:
-    rows = sheet.rows[:TITLE_ROWS]
-    return any(len(row.cells) > 1 and any(map(names_a_field, row.cells.values())) for row in rows)

@@ -15,7 +15,7 @@ _ROOM = {"segments": 3, "steps": 1, "startup_steps": 1}
 
 def cells_of(item: Model) -> dict[str, Any]:
     """An item's values by header, without those that are at their defaults."""
-    cells = {}
+    cells: dict[str, Any] = {}
     for name, value in item:
         if isinstance(value, Model):
             cells |= {field_name((name, inner)): part for inner, part in value}

@@ -38,11 +38,11 @@ class Day:
 class Periods:
     def __init__(self, day: Day) -> None:
         self.day = day
-        self._seen: dict[tuple[str, bool], list[int]] = {}
+        self._seen: dict[tuple[str, str], list[int]] = {}
 
-    def matching(self, value: Value, *, utc: bool = False) -> list[int]:
+    def matching(self, value: Value, header: str = "") -> list[int]:
         """The periods, from 0, that a cell may mean; at least one, or `ValueError` with the cause."""
-        key = _text(value), utc
+        key = _text(value), header
         if key not in self._seen:
             self._seen[key] = self._matching(*key)
         return self._seen[key]
@@ -50,7 +50,7 @@ class Periods:
     def on_date(self, value: Value) -> list[int]:
         text = _text(value)
         day = found["day"] if (found := _CLOCK.fullmatch(text)) else text
-        if (key := (f"on {day}", False)) not in self._seen:
+        if (key := (day, "date")) not in self._seen:
             self._seen[key] = [t for t, start in enumerate(self.day.starts) if _spells(day, start)]
         if not self._seen[key]:
             raise ValueError(f"is not a date of this market{self._span()}")
@@ -67,8 +67,10 @@ class Periods:
             f"give its number, or a UTC offset as in {second.isoformat(timespec='minutes')}"
         )
 
-    def _matching(self, text: str, utc: bool) -> list[int]:
+    def _matching(self, text: str, header: str) -> list[int]:
         if found := _NUMBER.fullmatch(text):
+            if self.day.period_minutes != 60 and (header == "hour" or text.startswith("h")):
+                raise ValueError(f"is an hour, but a period is {self.day.period_minutes} minutes here")
             if not 1 <= int(found[1]) <= self.day.periods:
                 raise ValueError(f"is not a period of this market; they are numbered 1 to {self.day.periods}")
             return [int(found[1]) - 1]
@@ -78,7 +80,7 @@ class Periods:
             raise ValueError("must be a period's number, or its start as in 2026-06-01 13:00")
         if not self.day.starts:
             raise ValueError("is a time, but this market has no `start`; give the period's number")
-        hour, zone = int(clock["hour"]), _zone(clock, utc)
+        hour, zone = int(clock["hour"]), _zone(clock, header.endswith("utc"))
         if clock["half"]:
             hour = hour % 12 + 12 * (clock["half"] == "pm")
         walls = self.day.starts if zone is None else [start.astimezone(zone) for start in self.day.starts]

@@ -43,8 +43,8 @@ class Table:
             else:
                 self._others[k] = cell
         ids = self._roles.get("id", [])
-        # Beside an `id`, a name or a unit only describes the item.
-        ids[:] = [k for k in ids if self._key(k).endswith("id")] or ids
+        # Beside an `id`, a name only describes the item.
+        ids[:] = [k for k in ids if self._key(k) != "name"] or ids
 
     def keys(self) -> set[str]:
         """The fields that it names."""
@@ -98,12 +98,14 @@ class Table:
         fields: dict[int, Label] = {}
         periods: dict[int, int | None] = {}
         used = {k for row in self.rows for k in row.cells}
+        # Beside a price, `MW` is a segment's or a step's.
+        priced = any("price" in key for key in self.keys())
         for k, cell in self._others.items():
             label = label_of(str(cell))
-            if isinstance(cell, str) and label.key in keys_of(collection):
-                fields[k] = label
-            elif label.key == "mw" and label.number is None:
+            if label == Label("mw") and not priced:
                 fields[k] = label_of(MAIN_SERIES[collection])
+            elif isinstance(cell, str) and label.key in keys_of(collection):
+                fields[k] = label
             elif k not in used:
                 continue
             elif isinstance(cell, str) and (names_a_field(cell) or not _may_be_period(cell)):
@@ -145,7 +147,7 @@ class Table:
                 if k in dates:
                     found = self.periods.on_date(row.cells[k])
                 else:
-                    found = self.periods.matching(row.cells[k], utc=self._key(k).endswith("utc"))
+                    found = self.periods.matching(row.cells[k], self._key(k))
                 fitting = found if fitting is None else [t for t in fitting if t in found]
                 if not fitting:
                     raise ValueError("does not agree with the row's period; mend it or clear it")

@@ -16,6 +16,7 @@ _FLAGS = {
     **dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "faux", "falso", "onwaar"), False),
 }
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS |= {ord(wide): chr(ord(wide) - 0xFEE0) for wide in "０１２３４５６７８９．，－"}
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -33,7 +34,9 @@ def _readings(text: str) -> dict[DecimalMark, float]:
     """What the text means under each decimal mark that fits it."""
     if len(text) > 60:
         return {}
-    text = re.sub(r"^([+-]?)\$ ?| ?\$$", r"\1", re.sub(r"^\$? ?\((.*)\)$", r"-\1", text.translate(_SIGNS)))
+    # Accounts write a negative number as (7) or 7-.
+    text = re.sub(r"^\$? ?\((.*)\)$|^(.*)-$", r"-\1\2", text.translate(_SIGNS))
+    text = re.sub(r"^([+-]?)\$ ?| ?\$$", r"\1", text)
     return {mark: _number(found) for mark, pattern in _PATTERNS.items() if (found := pattern.fullmatch(text))}
 
 
