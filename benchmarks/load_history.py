@@ -20,7 +20,7 @@ from app.store.access import ADMINISTRATOR
 from app.store.database import Database, new_id
 from benchmarks.load_service import Service
 
-_RESULT_ROWS = tables.prices, tables.awards, tables.entries
+_RESULT_ROWS = tables.prices, tables.awards, tables.flows, tables.entries
 # Reads take turns among keys, so that none meets its limit on requests a second.
 _READERS = 10
 

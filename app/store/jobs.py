@@ -58,7 +58,7 @@ def enqueue(
     job_id, moment = new_id(), now(tx)
     row = {"id": job_id, "market": market, "market_revisions": market_revisions, "key_id": key_id}
     row |= {"state": "queued", "attempts": 0, "token": 0, "case_hash": case.digest()}
-    tx.execute(jobs.insert().values(**row, options=options.model_dump(), created_at=moment, woken_at=moment))
+    tx.execute(jobs.insert().values(**row, options=options.model_dump(), created_at=moment))
     tx.execute(frozen_cases.insert().values(job=job_id, document=pack(case)))
     return job_id
 
@@ -184,7 +184,7 @@ def sweep(database: Database, *, max_attempts: int) -> list[str]:
         tx.execute(spent.values(state="failed", error=silent, finished_at=moment))
         again = jobs.update().where(_unlocked(sa.and_(expired, jobs.c.attempts < max_attempts)))
         return list(
-            tx.scalars(again.values(state="queued", error=silent, woken_at=moment).returning(jobs.c.id))
+            tx.scalars(again.values(state="queued", error=silent).returning(jobs.c.id))
         )
 
 

@@ -146,7 +146,6 @@ jobs = Table(
     _required("attempts", Integer),
     _required("token", Integer),
     Column("lease_ends_at", UtcTime),
-    _required("woken_at", UtcTime),
     Column("progress", Json),
     Column("error", Text),
     Column("result", Integer, ForeignKey("results.id")),

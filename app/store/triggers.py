@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from app.store.database import is_postgres
 
 _APPEND_ONLY = ("audit", "revisions", "publications", "statements")
-_RESULT_ROWS = ("prices", "awards", "entries")
+_RESULT_ROWS = ("prices", "awards", "flows", "entries")
 
 #: For each table that is fixed by publishing, the column of `publications` and its own that link the two.
 _PUBLISHED = {

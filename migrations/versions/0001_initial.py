@@ -191,7 +191,6 @@ def upgrade() -> None:
         sa.Column("attempts", sa.Integer(), nullable=False),
         sa.Column("token", sa.Integer(), nullable=False),
         sa.Column("lease_ends_at", sa.DateTime(timezone=True), nullable=True),
-        sa.Column("woken_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("progress", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("error", sa.Text(), nullable=True),
         sa.Column("result", sa.Integer(), nullable=True),

@@ -14,6 +14,7 @@ KEPT = [
     "frozen_cases",
     "prices",
     "awards",
+    "flows",
     "entries",
 ]
 
@@ -43,7 +44,7 @@ def test_a_trials_rows_may_go_but_none_may_join_a_published_result(database):
         database, publications.publish, work(database, queued(database)), publications.NewPublication()
     )
     work(database, queued(database, "trial"))
-    for table in (tables.prices, tables.awards, tables.entries):
+    for table in (tables.prices, tables.awards, tables.flows, tables.entries):
         trial = table.c.result == 2
         refused(database, table.update().where(trial).values(result=1, position=table.c.position + 1000))
         moved = sa.select(sa.literal(1), table.c.position + 1000, *list(table.c)[2:]).where(trial)

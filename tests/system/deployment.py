@@ -107,7 +107,7 @@ class SixBusDay:
         assert ok(self.operator.get(f"{self.path}/clearings"))["items"] == [clearing]
         owned = "SELECT result FROM jobs WHERE result IS NOT NULL"
         assert sql(f"SELECT id FROM results WHERE id NOT IN ({owned})") == []
-        for table in ("prices", "awards", "entries"):
+        for table in ("prices", "awards", "flows", "entries"):
             assert sql(f"SELECT result FROM {table} WHERE result NOT IN ({owned})") == []
 
         ok(self.operator.post(f"{self.clearing}/publish"))
