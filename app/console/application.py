@@ -1,0 +1,51 @@
+"""The whole web application: the API, and the console on top of it."""
+
+import os
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+
+from fastapi import FastAPI, Response
+from fastapi.responses import RedirectResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.types import Scope
+
+from app.api import application as api
+from app.console.framing import Framing
+from app.console.pages import HOME
+from app.console.routes import clearings, markets, participant, results, sign_in, studies
+from app.settings import Settings
+
+ROUTERS = [one.router for one in (markets, clearings, results, participant, studies)]
+
+
+class _Assets(StaticFiles):
+    """Our own files, and the `plotly.min.js` of the installed package."""
+
+    def lookup_path(self, path: str) -> tuple[str, os.stat_result | None]:
+        # Finding the package does not import it, which would cost time and memory.
+        if path == "plotly.min.js" and (plotly := find_spec("plotly")) and plotly.origin:
+            file = Path(plotly.origin).with_name("package_data") / path
+            return str(file), file.stat()
+        return super().lookup_path(path)
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        # A browser keeps the file but asks if it has changed, so an upgrade shows at once.
+        response.headers["Cache-Control"] = "no-cache"
+        return response
+
+
+def create_app(settings: Settings, wake: Callable[[str], None] | None = None) -> FastAPI:
+    """The API and the console on a migrated database. `wake` is as the API takes it."""
+    app = api.create_app(settings, wake)
+    app.add_middleware(Framing)
+    app.mount(f"{HOME}/static", _Assets(directory=Path(__file__).with_name("static")))
+    for router in (sign_in.open_router, sign_in.router, *ROUTERS):
+        app.include_router(router)
+
+    @app.get("/", include_in_schema=False)
+    async def home() -> RedirectResponse:
+        return RedirectResponse(HOME)
+
+    return app

@@ -1,0 +1,3 @@
+from app.console.pages import new_router
+
+router = new_router()
