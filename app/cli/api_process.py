@@ -1,4 +1,4 @@
-"""One more API process on the service's socket; see `ChildProcess`.
+"""One more API process on the service's port; see `ChildProcess`.
 
 It prints `READY`, and then the id of each new job, for the service to wake a worker with.
 """

@@ -1,5 +1,6 @@
 """`gridclear convert`: another tool's file in, a case out."""
 
+from collections.abc import Sized
 from pathlib import Path
 from typing import Annotated
 
@@ -64,7 +65,7 @@ def convert(
     write_whole(output, content)
     for warning in converted.warnings:
         err.print(f"warning: {warning}", style="yellow")
-    parts = {
+    parts: dict[str, Sized] = {
         "buses": case.network.buses,
         "lines": case.network.lines,
         "offers": case.offers,

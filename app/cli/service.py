@@ -2,6 +2,7 @@
 
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -35,13 +36,25 @@ class Service:
         _server_failed()
 
 
-def listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int, *, shared: bool = False) -> socket.socket:
     """A listening socket, or `OSError`. Port 0 takes any free one."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    listener = socket.create_server((host, port), family=family, backlog=2048)
+    listener = socket.create_server((host, port), family=family, backlog=2048, reuse_port=shared)
     # Connections inherit this. Without it, each answer waits 40 ms for the client's delayed ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
+
+
+def _sibling(listener: socket.socket) -> socket.socket:
+    """Another socket on the same port, to which Linux deals an even share of the connections.
+
+    On one socket, the first process to wake accepts a whole burst, and keeps those clients. The option is
+    set only now, so that a second service on this port is still refused.
+    """
+    if sys.platform != "linux":
+        return listener.dup()
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+    return listen(*listener.getsockname()[:2], shared=True)
 
 
 def listen_or_fail(host: str, port: int) -> socket.socket:
@@ -76,9 +89,10 @@ def running_service(settings: Settings, listener: socket.socket, processes: int 
             else:
                 wake(line)
 
+        siblings = [stack.enter_context(_sibling(listener)) for _ in range(processes - 1)]
         others = [
-            ChildProcess("app.cli.api_process", settings, fds=[listener.fileno()], on_line=heard)
-            for _ in range(processes - 1)
+            ChildProcess("app.cli.api_process", settings, fds=[sibling.fileno()], on_line=heard)
+            for sibling in siblings
         ]
         for other in others:
             stack.callback(other.close)
