@@ -7,11 +7,11 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 
 from app.api import problems
 from app.api.limits import BodyLimit, RateLimit
 from app.api.metrics import Metrics
+from app.api.reference import serve_reference
 from app.api.request_log import RequestLog, name_requests_in_logs
 from app.api.routes import (
     audit,
@@ -60,6 +60,7 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
         version=version("gridclear"),
         summary="Clears a day-ahead electricity market under uncertainty, and settles it to the cent.",
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
     )
     app.state.database = database
@@ -87,9 +88,5 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
         monitoring,
     ):
         app.include_router(routes.router)
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
-
+    serve_reference(app)
     return app

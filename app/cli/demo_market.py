@@ -1,7 +1,8 @@
 """The six-bus market's day, played over HTTP by its operator and its participants."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from importlib.resources import as_file, files
+from zoneinfo import ZoneInfo
 
 from app.cli.terminal import out, to_the_cent
 from app.client.calls import Client
@@ -10,17 +11,19 @@ from app.market.case import COLLECTIONS, Case
 from app.market.offers import Offer
 from app.market.positions import Bid, Uncertainty
 
+ZONE = ZoneInfo("America/Chicago")
+
 
 def run_market(operator: Client) -> tuple[str, dict[str, str]]:
     """Register, submit, close, clear and publish. Returns the market's id, and the keys by holder."""
     with as_file(files("app.examples") / "six-bus.json") as path:
         case = read_case(path)
     keys = _register(operator, case)
-    tomorrow = datetime.now(UTC).date() + timedelta(days=1)
+    day = delivery_day(datetime.now(ZONE).date())
     market = operator.open_market(
-        id=case.name, network=case.name, delivery_date=tomorrow, time_zone="UTC", rules=case.rules
+        id=case.name, network=case.name, delivery_date=day, time_zone=ZONE.key, rules=case.rules
     ).id
-    out.print(f"The operator opened the market {market} for {tomorrow}.")
+    out.print(f"The operator opened the market {market} for {day} in {ZONE.key}.")
 
     for participant, key in keys.items():
         own = {
@@ -43,6 +46,12 @@ def run_market(operator: Client) -> tuple[str, dict[str, str]]:
     cost = to_the_cent(clearing.summary.cost)
     out.print(f"Cleared and published: {clearing.summary.status}, at a cost of ${cost}.")
     return market, {"reader": operator.issue_key("reader")} | keys
+
+
+def delivery_day(today: date) -> date:
+    """Tomorrow, or the day after if the clocks change tomorrow: the case has 24 hours."""
+    start, end = (datetime.combine(today + timedelta(days), time(), ZONE) for days in (1, 2))
+    return (start if start.utcoffset() == end.utcoffset() else end).date()
 
 
 def _register(operator: Client, case: Case) -> dict[str, str]:

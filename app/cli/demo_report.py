@@ -3,8 +3,10 @@
 from rich import box
 from rich.table import Table
 
+from app.cli.demo_market import ZONE
 from app.cli.terminal import out, to_the_cent
 from app.client.calls import Client
+from app.console.templating import local_time
 
 # In this hour a line is congested and uncertainty has a price, so the prices differ from bus to bus.
 HOUR = 21
@@ -13,9 +15,11 @@ PARTICIPANT = "genco-1"
 
 def show_results(reader: Client, market: str) -> None:
     prices = _table("Bus", "LMP", "UMP up", "UMP down")
-    for at in reader.prices(market, period=HOUR):
+    rows = list(reader.prices(market, period=HOUR))
+    for at in rows:
         prices.add_row(at.bus, *map(to_the_cent, (at.lmp, at.ump_up, at.ump_down)))
-    out.print(f"\nPrices in hour {HOUR}: energy (LMP) in $/MWh, and uncertainty (UMP) in $/MW", style="bold")
+    hour = f"hour {HOUR}, from {local_time(rows[0].period_start, ZONE.key, '%H:%M %Z')}"
+    out.print(f"\nPrices in {hour}: energy (LMP) in $/MWh, uncertainty (UMP) in $/MW", style="bold")
     out.print(prices)
 
     statement = reader.statement(market, PARTICIPANT)
@@ -40,6 +44,8 @@ def show_access(url: str, market: str, keys: dict[str, str]) -> None:
     out.print(
         f"  curl -H 'Authorization: Bearer {keys['reader']}' '{url}/v1/markets/{market}/prices?period={HOUR}'"
     )
+    out.print("\nOpen the console, and sign in with the operator's key or any other:", style="bold")
+    out.print(f"  {url}/console/markets/{market}\n")
     out.print("Ctrl-C stops the service and deletes its data.")
 
 

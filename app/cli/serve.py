@@ -23,7 +23,7 @@ def serve(
         int, typer.Option(min=1, max=64, help="API processes; more than one needs PostgreSQL.")
     ] = 1,
 ) -> None:
-    """Serve the API.
+    """Serve the API and the console.
 
     With no settings it keeps SQLite data in GRIDCLEAR_DATA_DIR and runs its own jobs. With
     GRIDCLEAR_DATABASE_URL and GRIDCLEAR_BROKER_URL it uses PostgreSQL, and leaves jobs to `gridclear worker`.
@@ -49,7 +49,7 @@ def serve(
             if not list_keys(tx, ADMINISTRATOR, Window(limit=1)).items:
                 out.print("There is no key yet; make the operator's with `gridclear keys`.")
         with running_service(settings, listener, workers) as service:
-            out.print(f"Serving on {service.url} (the API's reference is at /docs); Ctrl-C stops it.")
+            out.print(f"Serving on {service.url} (the console; the API is at /docs); Ctrl-C stops it.")
             service.serve_until_interrupted()
 
 

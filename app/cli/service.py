@@ -1,4 +1,4 @@
-"""Running the API, with whatever wakes its workers, for `serve` and `demo`."""
+"""Running the API and the console, with whatever wakes the workers, for `serve` and `demo`."""
 
 import signal
 import socket
@@ -11,9 +11,9 @@ from typing import NoReturn
 
 import uvicorn
 
-from app.api.application import create_app
 from app.cli.child_process import ChildProcess
 from app.cli.terminal import Exit, fail
+from app.console.application import create_app
 from app.settings import Settings
 
 READY = "ready"

@@ -12,13 +12,13 @@ from app.market.rules import Rules
 from app.store.access import Caller
 from app.store.audit import note
 from app.store.cases import present_case
-from app.store.database import now
+from app.store.database import equal_to, now
 from app.store.errors import Conflict, NotFound
 from app.store.jobs import JobState, Summary, enqueue
 from app.store.markets import close_market, get_market
 from app.store.paging import Page, Window, read_page
 from app.store.results import unpack
-from app.store.tables import frozen_cases, jobs, results
+from app.store.tables import audit, frozen_cases, jobs, results
 
 
 class NewClearing(Model):
@@ -74,6 +74,19 @@ def list_clearings(tx: Connection, caller: Caller, market_id: str, window: Windo
     caller.require("operator")
     get_market(tx, market_id)
     return read_page(tx, sa.select(jobs).where(jobs.c.market == market_id), [jobs.c.id], window, _clearing)
+
+
+def newest_clearings(tx: Connection, caller: Caller, market_id: str, most: int) -> list[Clearing]:
+    caller.require("operator")
+    query = sa.select(jobs).where(jobs.c.market == market_id).order_by(jobs.c.id.desc()).limit(most)
+    return [_clearing(row) for row in tx.execute(query).mappings()]
+
+
+def changed_rules(tx: Connection, caller: Caller, clearing: Clearing) -> dict[str, Any]:
+    """The rules that it was started with in place of the market's. The trail spares unpacking its case."""
+    caller.require("operator")
+    start = equal_to(audit, market=clearing.market, action="clearing.start", subject=clearing.id)
+    return tx.execute(sa.select(audit.c.detail).where(*start)).scalar_one()["rules"]
 
 
 def cancel_clearing(tx: Connection, caller: Caller, clearing_id: str) -> Clearing:

@@ -127,6 +127,13 @@ def list_markets(tx: Connection, window: Window, delivery_date: date | None = No
     return read_page(tx, query, [markets.c.id], window, _market)
 
 
+def newest_markets(tx: Connection, search: str, skip: int, most: int) -> list[Market]:
+    """Those with this text in their name or id."""
+    matches = sa.or_(*(markets.c[name].icontains(search, autoescape=True) for name in ("name", "id")))
+    query = _MARKETS.where(matches).order_by(markets.c.created_at.desc(), markets.c.id)
+    return [_market(row) for row in tx.execute(query.offset(skip).limit(most)).mappings()]
+
+
 def hold_gate_open(tx: Connection, market_id: str, *, alone: bool = False) -> Market:
     """Pass the gate, or be refused. Closing waits for this transaction; `alone`, so do other submitters."""
     lock(tx, f"market {market_id}", shared=not alone)

@@ -12,7 +12,7 @@ from app.store.audit import note
 from app.store.clearings import clearing_row, result_of
 from app.store.database import equal_to, lock, now
 from app.store.errors import Conflict, NotFound
-from app.store.markets import close_market, get_market
+from app.store.markets import Market, close_market, get_market
 from app.store.revisions import count_revisions, submitters
 from app.store.tables import entries, publications, statements
 
@@ -32,17 +32,13 @@ class Publication(Model):
 def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublication) -> Publication:
     job = clearing_row(tx, caller, clearing_id)
     market_id, result_id = job["market"], result_of(job)
-    if job["summary"]["status"] == "infeasible":
-        raise Conflict("The clearing is infeasible, so it has no prices to publish; see its diagnosis.")
-    if get_market(tx, market_id).state == "open":
-        raise Conflict("The gate is still open; close the market first.")
-    # This takes the market's lock, so of two publishers the second sees what the first did.
-    latest = close_market(tx, caller, market_id).published_version
-    if count_revisions(tx, market_id) != job["market_revisions"]:
-        raise Conflict("Submissions have changed since this clearing began; clear the market again.")
-    current = None if latest is None else find_publication(tx, market_id, latest).clearing
-    if current == clearing_id:
-        raise Conflict(f"This clearing is published already, as version {latest}.")
+    market = get_market(tx, market_id)
+    if market.state != "open":
+        # This takes the market's lock, so of two publishers the second sees what the first did.
+        market = close_market(tx, caller, market_id)
+    if cause := obstacle(tx, caller, clearing_id, market):
+        raise Conflict(cause)
+    latest, current = market.published_version, published_clearing(tx, market)
     if new.replaces != current:
         mend = (
             "leave out `replaces`" if current is None else f'send {{"replaces": "{current}"}} to replace it'
@@ -59,6 +55,27 @@ def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublicatio
     _issue_statements(tx, market_id, version, totals)
     note(tx, caller, "clearing.publish", clearing_id, market_id, version=version, replaces=current)
     return publication
+
+
+def obstacle(tx: Connection, caller: Caller, clearing_id: str, market: Market) -> str | None:
+    """Why a clearing of this market cannot be published now, or None if it can."""
+    job = clearing_row(tx, caller, clearing_id)
+    if job["result"] is None:
+        return f"The clearing has no result: its state is {job['state']}."
+    if job["summary"]["status"] == "infeasible":
+        return "The clearing is infeasible, so it has no prices to publish; see its diagnosis."
+    if market.state == "open":
+        return "The gate is still open; close the market first."
+    if count_revisions(tx, market.id) != job["market_revisions"]:
+        return "Submissions have changed since this clearing began; clear the market again."
+    if published_clearing(tx, market) == clearing_id:
+        return f"This clearing is published already, as version {market.published_version}."
+    return None
+
+
+def published_clearing(tx: Connection, market: Market) -> str | None:
+    version = market.published_version
+    return None if version is None else find_publication(tx, market.id, version).clearing
 
 
 def find_publication(tx: Connection, market_id: str, version: int | None) -> sa.Row[*tuple[Any, ...]]:

@@ -58,6 +58,15 @@ keys = Table(
     Column("revoked_at", UtcTime),
 )
 
+# Who is signed in to the console.
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("token_hash", Text, primary_key=True),
+    _required("key_id", Text, ForeignKey("keys.id")),
+    _required("ends_at", UtcTime),
+)
+
 networks = Table(
     "networks",
     metadata,

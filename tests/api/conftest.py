@@ -11,9 +11,11 @@ from tests.store.congested import CASE, as_operator, work
 class Service:
     """The API in this process, with the test as its worker."""
 
+    create_app = staticmethod(create_app)
+
     def __init__(self, database_url, **settings):
         self.woken = []
-        self.app = create_app(Settings(database_url=database_url, **settings), self.woken.append)
+        self.app = self.create_app(Settings(database_url=database_url, **settings), self.woken.append)
         self.database = self.app.state.database
         migrate(self.database)
         self.operator = self.client(

@@ -30,7 +30,7 @@ def test_every_route_has_a_rule_and_only_the_reference_is_outside_the_document(s
     assert set(operations(service)) == set(ROLES)
     served = {route.path_format for route in iter_route_contexts(service.app.routes)}
     hidden = served - set(service.app.openapi()["paths"])
-    assert hidden == {"/", "/docs", "/docs/oauth2-redirect", "/openapi.json"}
+    assert hidden == {"/docs", "/docs/assets/{path}", "/openapi.json"}
 
 
 def test_every_route_needs_a_live_key_of_its_roles(service):

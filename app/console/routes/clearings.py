@@ -1,3 +1,116 @@
-from app.console.pages import new_router
+"""Starting, following, cancelling and publishing a clearing.
+
+A form names the state that its page showed, and takes effect once for that state. So a double click, which
+sends the form twice, does nothing twice.
+"""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Annotated
+
+from fastapi import Form, Request, Response
+from sqlalchemy import Connection
+
+from app.api.calls import MarketPath
+from app.api.queueing import Queue
+from app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
+from app.market.errors import parse
+from app.market.fields import Id
+from app.market.options import ClearingOptions, Phase
+from app.store import clearings, publications
+from app.store.access import Caller
+from app.store.clearings import Clearing, NewClearing
+from app.store.errors import Conflict
+from app.store.markets import get_market
+from app.store.publications import NewPublication, Publication
 
 router = new_router()
+
+PHASES: dict[Phase, str] = {
+    "building": "Building the model",
+    "relaxation": "Bounding the cost from below",
+    "branching": "Searching among commitments",
+    "dive": "Looking for a good commitment",
+    "commitment": "Choosing which units run",
+    "dispatch": "Proving a schedule robust",
+    "diagnosis": "Finding why it cannot be served",
+    "settlement": "Working out the statements",
+    "verification": "Checking the result",
+    "stress": "Running the stress test",
+}
+
+
+@router.post("/markets/{market_id}/clearings")
+def start_clearing(
+    request: Request,
+    call: OperatorVisitor,
+    market_id: MarketPath,
+    queue: Queue,
+    after: Annotated[Id, Form()] = "none",
+    time_limit_seconds: Annotated[float | None, Form()] = None,
+) -> Response:
+    """`after` is the newest clearing that the page showed."""
+    new = NewClearing(options=parse(ClearingOptions, {"time_limit_seconds": time_limit_seconds}))
+
+    def start(tx: Connection, who: Caller) -> Clearing:
+        with queue.room_for(tx, 1):
+            return clearings.start_clearing(tx, who, market_id, new)
+
+    once = replace(call, idempotency_key=f"console clear {market_id} {after} {time_limit_seconds}")
+    clearing = once.write(Clearing, start)
+    queue.wake([clearing.id])
+    request.state.clearing_id = clearing.id
+    return see_other(f"{HOME}/clearings/{clearing.id}")
+
+
+@router.get("/clearings/{clearing_id}")
+def clearing_page(request: Request, call: OperatorVisitor, clearing_id: Id) -> Response:
+    return call.read(lambda tx, who: _page(request, "clearing.html", tx, who, clearing_id))
+
+
+@router.post("/clearings/{clearing_id}/cancel")
+def cancel_clearing(call: OperatorVisitor, clearing_id: Id) -> Response:
+    clearing = call.write(Clearing, lambda tx, who: clearings.cancel_clearing(tx, who, clearing_id))
+    return see_other(f"{HOME}/clearings/{clearing.id}")
+
+
+@router.get("/clearings/{clearing_id}/publish")
+def ask_to_publish(request: Request, call: OperatorVisitor, clearing_id: Id) -> Response:
+    return call.read(lambda tx, who: _page(request, "publish.html", tx, who, clearing_id))
+
+
+@router.post("/clearings/{clearing_id}/publish")
+def publish_clearing(
+    call: OperatorVisitor, clearing_id: Id, version: Annotated[int, Form(ge=1, le=1_000_000)]
+) -> Response:
+    """`version` is the one that the operator was asked about."""
+
+    def publish(tx: Connection, who: Caller) -> Publication:
+        market = get_market(tx, clearings.get_clearing(tx, who, clearing_id).market)
+        if version != (market.published_version or 0) + 1:
+            raise Conflict("The market was published while this page was open. Look at it again first.")
+        replaces = publications.published_clearing(tx, market)
+        return publications.publish(tx, who, clearing_id, NewPublication(replaces=replaces))
+
+    once = replace(call, idempotency_key=f"console publish {clearing_id} {version}")
+    return see_other(f"{HOME}/markets/{once.write(Publication, publish).market}")
+
+
+def _page(request: Request, template: str, tx: Connection, caller: Caller, clearing_id: str) -> Response:
+    clearing = clearings.get_clearing(tx, caller, clearing_id)
+    market = get_market(tx, clearing.market)
+
+    def begins(period: int) -> datetime | None:
+        return market.start and market.start + timedelta(minutes=market.period_minutes * (period - 1))
+
+    return render(
+        request,
+        template,
+        clearing=clearing,
+        market=market,
+        published=publications.published_clearing(tx, market) == clearing_id,
+        obstacle=publications.obstacle(tx, caller, clearing_id, market),
+        changed_rules=clearings.changed_rules(tx, caller, clearing) if clearing.summary else {},
+        begins=begins,
+        phases=PHASES,
+    )
