@@ -57,6 +57,10 @@ def test_the_demo_shows_the_papers_prices_serves_until_stopped_and_leaves_nothin
         genco = stack.client(demo.wait_for(r"genco-2 +(gc_\S+)")[1])
         assert [offer["id"] for offer in ok(genco.get("/v1/markets/six-bus/offers"))["items"]] == ["G2"]
 
+        landing = demo.wait_for(r"http://\S+(/console\S+)")[1]
+        assert genco.get(landing, follow_redirects=True).url.params["next"] == "/console/markets/six-bus"
+        assert re.search(r"hour 21, from 20:00 C[SD]T", demo.output)
+
         assert any(scratch.iterdir())
         assert demo.stop() == 0
         assert not any(scratch.iterdir())

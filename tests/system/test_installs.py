@@ -19,6 +19,10 @@ def git(folder, *args):
     ).stdout
 
 
+def files_in(folder):
+    return {path.relative_to(folder) for path in folder.rglob("*")}
+
+
 def built_wheel(folder):
     """By way of the source archive, as a release is built."""
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT]
@@ -53,6 +57,10 @@ def test_the_demo_runs_from_an_install(tmp_path, source):
     # Users have files of their own with our packages' names.
     for name in ("app", "worker", "migrations"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module was imported')")
+
+    console = packages / "app/console"
+    for folder in ("templates", "static"):
+        assert files_in(console / folder) == files_in(ROOT / "app/console" / folder) != set()
 
     shown = stack.run("demo", "--exit", program=[home / "bin/gridclear"]).stdout
     assert "$89,798.26" in shown

@@ -1,0 +1,21 @@
+"""Who may use each route of the console. A route that is not here fails `test_access`."""
+
+OPERATOR = {"operator"}
+MEMBERS = {"operator", "participant"}
+SIGNED_IN = {"operator", "participant", "reader"}
+EVERYONE = {*SIGNED_IN, None}
+
+RULES = {
+    "GET /console/sign-in": EVERYONE,
+    "POST /console/sign-in": EVERYONE,
+    "POST /console/sign-out": SIGNED_IN,
+    "GET /console": SIGNED_IN,
+    "GET /console/markets/{market_id}": SIGNED_IN,
+    "GET /console/markets/{market_id}/close": OPERATOR,
+    "POST /console/markets/{market_id}/close": OPERATOR,
+    "POST /console/markets/{market_id}/clearings": OPERATOR,
+    "GET /console/clearings/{clearing_id}": OPERATOR,
+    "POST /console/clearings/{clearing_id}/cancel": OPERATOR,
+    "GET /console/clearings/{clearing_id}/publish": OPERATOR,
+    "POST /console/clearings/{clearing_id}/publish": OPERATOR,
+}
