@@ -10,6 +10,7 @@ from app.cli.demo import demo
 from app.cli.export import export
 from app.cli.keys import keys
 from app.cli.migrate import migrate
+from app.cli.report import report
 from app.cli.serve import serve
 from app.cli.stress import stress
 from app.cli.study import study
@@ -26,7 +27,8 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, clear, convert, study, stress, verify, export, submit, serve, worker, migrate, keys):
+_ON_FILES = (clear, convert, study, stress, verify, export, report)
+for command in (demo, *_ON_FILES, submit, serve, worker, migrate, keys):
     cli.command()(command)
 
 

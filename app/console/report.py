@@ -1,0 +1,71 @@
+"""A result's pages as one HTML file that needs nothing else."""
+
+import gzip
+import hashlib
+import json
+from base64 import b64encode
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+
+from app.console.templating import environment
+from app.console.views import PAGES
+from app.console.views.day import Day
+from app.console.views.diagram import diagram
+from app.console.views.money import money
+from app.console.views.network import network
+from app.console.views.prices import prices
+from app.console.views.schedule import schedule
+from app.console.views.why import why
+
+
+def report(day: Day) -> bytes:
+    static = files("app.console") / "static"
+    styles = [(static / name).read_text("utf-8") for name in ("console.css", "results.css")]
+    scripts, views = [], {}
+    if day.result.status != "infeasible":
+        ours = [(static / name).read_text("utf-8") for name in ("charts.js", "results.js", "report.js")]
+        scripts, views = [_plotly(), *ours], _views(day)
+    page = environment.get_template("results/report.html").render(
+        day=day,
+        pages=PAGES,
+        home=None,
+        styles=map(Markup, styles),
+        scripts=map(Markup, scripts),
+        script_hashes=[b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+        **views,
+    )
+    return page.encode()
+
+
+def _views(day: Day) -> dict[str, Any]:
+    """Every choice of bus and period is rendered here, by the console's templates, and packed."""
+    heat = prices(day)
+    periods = range(1, day.case.periods + 1)
+
+    def rendered(page: str, **context: Any) -> str:
+        return environment.get_template(f"results/{page}.html").render(day=day, home=None, **context)
+
+    networks = (network(day, period) for period in periods)
+    choices = {
+        "network": [rendered("network", view=view, figure=diagram(view)) for view in networks],
+        "why": [[rendered("why", view=why(day, bus, period)) for period in periods] for bus in heat.buses],
+    }
+    packed = gzip.compress(json.dumps(choices).encode(), compresslevel=6, mtime=0)
+    return {
+        "views": {"prices": heat, "schedule": schedule(day), "money": money(day)},
+        "choices": b64encode(packed).decode(),
+        "dearest_bus": max(heat.buses, key=lambda bus: day.result.buses[bus].lmp[day.telling_period - 1]),
+    }
+
+
+def _plotly() -> str:
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("the report needs the package plotly")
+    script = (Path(package.origin).with_name("package_data") / "plotly.min.js").read_text("utf-8")
+    # Either would end the script's element early, or keep it from ending.
+    return script.replace("</script", r"<\/script").replace("<!--", r"\x3C!--")

@@ -1,0 +1,31 @@
+"""The last few results that were opened, kept parsed: a large one takes a second to read."""
+
+from collections import OrderedDict
+from threading import Lock
+
+from sqlalchemy import Connection
+
+from app.console.views.day import Day
+from app.market.case import Case
+from app.market.result import Result
+from app.store.access import Caller
+from app.store.clearings import Clearing, case_json, result_json
+
+_MOST = 3
+
+_days: OrderedDict[tuple[object, ...], Day] = OrderedDict()
+_lock = Lock()
+
+
+def day_of(tx: Connection, caller: Caller, clearing: Clearing) -> Day:
+    """Only a caller who may see a clearing can have got one from the store. Its result never changes."""
+    key = clearing.id, clearing.case_hash, clearing.finished_at
+    # The lock is held while reading, so that several clicks on a large result parse it once.
+    with _lock:
+        if key not in _days:
+            case = Case.model_validate_json(case_json(tx, caller, clearing.id))
+            _days[key] = Day(case, Result.model_validate_json(result_json(tx, caller, clearing.id)))
+            if len(_days) > _MOST:
+                _days.popitem(last=False)
+        _days.move_to_end(key)
+        return _days[key]

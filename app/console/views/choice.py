@@ -1,0 +1,52 @@
+"""Which buses, units or participants a page shows, where there are too many for all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.console.views.day import Day
+
+#: A table or a heat map holds about this many figures at most.
+_MOST_CELLS = 3000
+
+
+@dataclass(frozen=True)
+class Choice:
+    shown: list[int]
+    """Positions, in their own order."""
+    matching: int
+    total: int
+    search: str
+
+
+def choose(names: Sequence[Sequence[str]], ranked: Sequence[int], search: str, most: int) -> Choice:
+    """The first of `ranked` with `search` in one of their names. A whole name comes before a part."""
+    search = search.strip()
+    if wanted := search.casefold():
+        folded = [[name.casefold() for name in several] for several in names]
+        ranked = [k for k in ranked if any(wanted in name for name in folded[k])]
+        ranked.sort(key=lambda k: wanted not in folded[k])
+    return Choice(sorted(ranked[:most]), len(ranked), len(names), search)
+
+
+def most_rows(day: Day) -> int:
+    return int(np.clip(_MOST_CELLS // day.case.periods, 8, 120))
+
+
+def choose_buses(day: Day, search: str = "") -> Choice:
+    """In turn: the ends of binding lines, the dearest, the cheapest, the most uncertain, the highest UMPs."""
+    at_binding_lines = np.zeros(len(day.buses))
+    np.maximum.at(at_binding_lines, day.ends, day.binding.sum(axis=0)[:, None])
+    congestion, ump = day.prices["lmp_congestion"], day.prices["ump_up"] - day.prices["ump_down"]
+    merits = (
+        at_binding_lines,
+        congestion.max(axis=0),
+        -congestion.min(axis=0),
+        day.bounds_mw.sum(axis=(0, 1)),
+        ump.max(axis=0),
+        day.demand_mw.sum(axis=0),
+    )
+    places = [np.where(m > 0, np.argsort(np.argsort(-m, kind="stable")), len(m)) for m in merits]
+    ranked = np.argsort(np.min(places, axis=0), kind="stable").tolist()
+    return choose([[bus] for bus in day.buses], ranked, search, most_rows(day))

@@ -1,0 +1,132 @@
+"""The network in one period: all of a small one, or the neighbourhood of what matters in a large one."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from app.console.views.choice import choose
+from app.console.views.day import Day
+
+_WHOLE_UP_TO = 130
+_MOST_BUSES = 60
+_MOST_AROUND_A_SEARCH = 24
+_MOST_CENTRES = 6
+
+State = Literal["Within its limit", "Out of service", "Binds after a loss", "At its limit", "Holds reserve"]
+
+
+@dataclass(frozen=True)
+class BusRow:
+    id: str
+    lmp: float
+    ump_up: float
+    ump_down: float
+    output_mw: float | None
+    """None where the bus has no offer."""
+    demand_mw: float
+
+
+@dataclass(frozen=True)
+class LineRow:
+    id: str
+    from_bus: str
+    to_bus: str
+    flow_mw: float
+    limit_mw: float | None
+    transmission_reserve_mw: float
+    shadow_price: float
+    state: State
+    binds: bool
+
+
+@dataclass(frozen=True)
+class NetworkView:
+    period: int
+    search: str
+    scope: str
+    """What is shown, in words."""
+    buses: list[BusRow]
+    lines: list[LineRow]
+    """Those that bind first, even where they lie outside the diagram, and then the most loaded."""
+
+
+def network(day: Day, period: int, search: str = "") -> NetworkView:
+    t, search = period - 1, search.strip()
+    loading = abs(day.flows["flow_mw"][t]) / day.grid.limit_mw[t]
+    ranked = np.lexsort((-abs(day.flows["flow_mw"][t]), -loading, -day.binding[t])).tolist()
+    shown, scope = _shown(day, t, ranked, search)
+    inside = np.isin(day.ends, shown).all(axis=1) | ((day.binding[t] > 0) & (not search))
+
+    output: dict[str, float] = defaultdict(float)
+    for offer in day.case.offers:
+        output[offer.bus] += day.result.offers[offer.id].mw[t]
+    lmp, up, down = (day.prices[name][t] for name in ("lmp", "ump_up", "ump_down"))
+    buses = [
+        BusRow(
+            day.buses[m],
+            lmp.item(m),
+            up.item(m),
+            down.item(m),
+            output.get(day.buses[m]),
+            day.demand_mw.item(t, m),
+        )
+        for m in shown
+    ]
+    return NetworkView(period, search, scope, buses, [_line(day, t, line) for line in ranked if inside[line]])
+
+
+def _shown(day: Day, t: int, ranked: list[int], search: str) -> tuple[list[int], str]:
+    count = len(day.buses)
+    if search:
+        names = [*day.buses, *(line.id for line in day.lines)]
+        found = choose([[name] for name in names], range(len(names)), search, 1).shown
+        if not found:
+            return [], f"No bus or line matches “{search}”."
+        at = found[0]
+        centres = [at] if at < count else day.ends[at - count].tolist()
+        most, around = _MOST_AROUND_A_SEARCH, f"{'bus' if at < count else 'line'} {names[at]}"
+    elif count <= _WHOLE_UP_TO:
+        return list(range(count)), "The whole network."
+    elif not ranked:
+        return list(range(_MOST_BUSES)), f"The first {_MOST_BUSES} of {count:,} buses."
+    else:
+        binding = np.count_nonzero(day.binding[t])
+        centres, most = day.ends[ranked[: min(binding or 1, _MOST_CENTRES)]].ravel().tolist(), _MOST_BUSES
+        around = "the lines that bind most" if binding > _MOST_CENTRES else "the lines that bind"
+        around = around if binding else "the most loaded line, since none binds"
+    shown = _around(day, centres, most)
+    return shown, f"{len(shown):,} of {count:,} buses, around {around}."
+
+
+def _around(day: Day, centres: list[int], most: int) -> list[int]:
+    neighbours = defaultdict(list)
+    for start, end in day.ends.tolist():
+        neighbours[start].append(end)
+        neighbours[end].append(start)
+    reached = list(dict.fromkeys(centres))
+    for bus in reached:
+        if len(reached) >= most:
+            break
+        reached += [other for other in dict.fromkeys(neighbours[bus]) if other not in reached]
+    return sorted(reached[:most])
+
+
+def _line(day: Day, t: int, index: int) -> LineRow:
+    line, limit = day.lines[index], day.grid.limit_mw.item(t, index)
+    flow, price, held = (
+        day.flows[name].item(t, index) for name in ("flow_mw", "shadow_price", "transmission_reserve_mw")
+    )
+    state: State = "Within its limit"
+    if not (line.in_service[t] if isinstance(line.in_service, list) else line.in_service):
+        state = "Out of service"
+    elif abs(flow) > limit - 1e-3:
+        state = "At its limit"
+    elif held:
+        state = "Holds reserve"
+    elif day.binding[t, index]:
+        state = "Binds after a loss"
+    known = limit if np.isfinite(limit) else None
+    binds = bool(day.binding[t, index])
+    return LineRow(line.id, line.from_bus, line.to_bus, flow, known, held, price, state, binds)

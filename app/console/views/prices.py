@@ -1,0 +1,67 @@
+"""Heat maps of the LMP and both UMPs, by bus and period."""
+
+from dataclasses import dataclass
+
+from app.console.charts import SCALE, Figure, figure, name_axis
+from app.console.views.choice import Choice, choose_buses
+from app.console.views.day import Day
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    title: str
+    meaning: str
+    unit: str
+    rows: list[list[float]]
+    """By bus shown, then by period."""
+    extremes: str
+    """In words, over all buses."""
+    figure: Figure | None
+    """None where there is nothing but zeros to draw."""
+
+
+@dataclass(frozen=True)
+class Prices:
+    choice: Choice
+    buses: list[str]
+    maps: list[HeatMap]
+
+
+def prices(day: Day, search: str = "") -> Prices:
+    choice = choose_buses(day, search)
+    buses = [day.buses[bus] for bus in choice.shown]
+
+    def heat_map(name: str, title: str, meaning: str, unit: str) -> HeatMap:
+        table = day.prices[name]
+        rows = table[:, choice.shown].T.round(3).tolist()
+        places = [divmod(int(at), len(day.buses)) for at in (table.argmin(), table.argmax())]
+        low, high = (
+            f"{table[t, m]:z,.2f} {unit} at bus {day.buses[m]} in {day.when(t + 1)}" for t, m in places
+        )
+        trace = {
+            "type": "heatmap",
+            "x": day.labels,
+            "y": buses,
+            "z": rows,
+            "colorscale": SCALE,
+            # Bright means dear in all three, and a downward UMP is dear when it is far below zero.
+            "reversescale": name == "ump_down",
+            "colorbar": {"title": {"text": unit, "side": "right"}, "thickness": 14, "outlinewidth": 0},
+            "hovertemplate": f"Bus %{{y}}, at %{{x}}<br><b>%{{z:,.3f}} {unit}</b><extra></extra>",
+        }
+        height = min(110 + 26 * max(len(buses), 3), 620)
+        drawn = figure([trace], day.period_axis, name_axis("Bus", autorange="reversed"), height=height)
+        return HeatMap(title, meaning, unit, rows, f"From {low} to {high}.", drawn if table.any() else None)
+
+    maps = [heat_map("lmp", "LMP", "The price of energy.", "$/MWh")]
+    for way in ("up", "down"):
+        if day.traditional:
+            title, meaning = (
+                f"{way.capitalize()}ward reserve price",
+                "One price for each island, paid by demand.",
+            )
+        else:
+            title = f"{way.capitalize()}ward UMP"
+            meaning = f"What {way}ward uncertainty pays, and {way}ward reserve earns."
+        maps.append(heat_map(f"ump_{way}", title, meaning, "$/MW an hour"))
+    return Prices(choice, buses, maps)

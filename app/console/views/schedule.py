@@ -1,0 +1,167 @@
+"""The commitment, and the dispatch with its reserve against the uncertainty."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.console.charts import BLUE, GREY, INK, PALETTE, SKY, VERMILION, Figure, axis, figure, name_axis
+from app.console.views.choice import Choice, choose, most_rows
+from app.console.views.day import Day
+from app.market.fields import Array
+from app.market.offers import Offer
+from app.market.result import OfferAward
+from app.market.wording import periods_in_words
+
+_MOST_UNITS = 60
+_OFF = "#e9edf1"
+_MW = "%{y:,.2f} MW"
+
+
+@dataclass(frozen=True)
+class Unit:
+    offer: Offer
+    award: OfferAward
+    energy_mwh: float
+    running: str
+
+
+@dataclass(frozen=True)
+class Schedule:
+    choice: Choice
+    units: list[Unit]
+    totals: dict[str, list[float]]
+    """MW by period: output, reserve up and down, and the largest deviation up and down."""
+    dispatch: Figure
+    reserve: Figure
+    commitment: Figure | None
+    outputs: Figure
+
+
+def schedule(day: Day, search: str = "") -> Schedule:
+    offers = day.case.offers
+    awards = [day.result.offers[offer.id] for offer in offers]
+    ranked = sorted(range(len(offers)), key=lambda k: _merit(awards[k]), reverse=True)
+    names = [[offer.id, offer.participant, offer.bus] for offer in offers]
+    choice = choose(names, ranked, search, min(most_rows(day), _MOST_UNITS))
+    units = [_unit(day, offers[k], awards[k]) for k in choice.shown]
+    output, up, down = _sums(day, awards)
+    rise, fall = largest_deviations_mw(day)
+    totals = {"output": output, "up": up, "down": down, "rise": rise, "fall": fall}
+
+    dispatch = _band(day, output, up, down)
+    reserve = [
+        _trace(day, "Upward reserve", up, type="bar", marker={"color": BLUE}),
+        _trace(day, "Downward reserve", down, type="bar", marker={"color": SKY}),
+    ]
+    if day.uncertain:
+        dispatch += _deviations(day, output + rise, output + fall, "Output at the largest deviations")
+        reserve += _deviations(day, rise, fall, "Largest total deviations")
+    return Schedule(
+        choice,
+        units,
+        {name: series.round(6).tolist() for name, series in totals.items()},
+        _in_mw(day, dispatch),
+        _in_mw(day, reserve),
+        _commitment(day, [unit for unit in units if unit.award.committed is not None]),
+        _in_mw(day, _outputs(day, units, None if choice.search else output)),
+    )
+
+
+def largest_deviations_mw(day: Day) -> tuple[Array, Array]:
+    """The greatest and the least total deviation by period. Each island must withstand the whole budget."""
+    budget = day.case.rules.system_budget
+    totals = np.zeros((2, day.case.periods))
+    for t, topology in enumerate(day.grid.topologies):
+        for island in np.unique(topology.island_of[day.bounds_mw[:, t].any(axis=0)]):
+            bounds = -np.sort(-day.bounds_mw[:, t, topology.island_of == island])
+            count = bounds.shape[1]
+            totals[:, t] += bounds @ np.clip((count if budget is None else budget) - np.arange(count), 0, 1)
+    return totals[0], -totals[1]
+
+
+def _merit(award: OfferAward) -> tuple[bool, float]:
+    """Units that start or stop come first, and then the largest."""
+    return len(set(award.committed or ())) > 1, sum(map(abs, award.mw))
+
+
+def _unit(day: Day, offer: Offer, award: OfferAward) -> Unit:
+    on = award.committed or [mw != 0 for mw in award.mw]
+    periods = [period for period, running in enumerate(on, start=1) if running]
+    running = "all day" if all(on) else periods_in_words(periods) if periods else "never"
+    return Unit(offer, award, sum(award.mw) * day.case.period_hours, running)
+
+
+def _sums(day: Day, awards: list[OfferAward]) -> Array:
+    """Output, upward reserve and downward reserve by period."""
+    table = np.array([(award.mw, award.reserve_up_mw, award.reserve_down_mw) for award in awards])
+    return table.reshape(-1, 3, day.case.periods).sum(axis=0)
+
+
+def _trace(day: Day, name: str, mw: Array, **style: Any) -> dict[str, Any]:
+    return {"x": day.labels, "y": mw.round(3).tolist(), "name": name, "hovertemplate": _MW} | style
+
+
+def _in_mw(day: Day, traces: list[dict[str, Any]]) -> Figure:
+    return figure(
+        traces, day.period_axis, axis("MW"), barmode="relative", hovermode="x unified", showlegend=True
+    )
+
+
+def _band(day: Day, output: Array, up: Array, down: Array) -> list[dict[str, Any]]:
+    # One period makes no line, so its points need markers.
+    mode = "lines" if day.case.periods > 1 else "markers"
+    edge = {"mode": mode, "line": {"width": 1, "color": SKY}, "legendgroup": "band"}
+    return [
+        _trace(day, "Less downward reserve", output + down, **edge, showlegend=False),
+        _trace(day, "Reserve band", output + up, **edge, fill="tonexty", fillcolor="rgba(86,180,233,0.3)"),
+        _trace(day, "Scheduled output", output, mode=mode, line={"color": INK, "width": 2.5}),
+    ]
+
+
+def _deviations(day: Day, high: Array, low: Array, name: str) -> list[dict[str, Any]]:
+    style = {
+        "mode": "lines+markers",
+        "line": {"color": VERMILION, "dash": "dash", "width": 1.5},
+        "marker": {"size": 4},
+        "legendgroup": "deviation",
+    }
+    return [_trace(day, name, high, **style), _trace(day, name, low, **style, showlegend=False)]
+
+
+def _outputs(day: Day, units: list[Unit], total: Array | None) -> list[dict[str, Any]]:
+    """One unit with its band, or the largest few stacked under the rest of `total`."""
+    sums = _sums(day, [unit.award for unit in units])
+    if len(units) == 1:
+        return _band(day, *sums)
+    largest = sorted(units, key=lambda unit: -abs(unit.energy_mwh))[: len(PALETTE) - 1]
+    traces = [_trace(day, unit.offer.id, np.array(unit.award.mw), type="bar") for unit in largest]
+    rest = (sums[0] if total is None else total) - _sums(day, [unit.award for unit in largest])[0]
+    if rest.round(3).any():
+        traces.append(_trace(day, "The other units", rest, type="bar", marker={"color": GREY}))
+    return traces
+
+
+def _commitment(day: Day, units: list[Unit]) -> Figure | None:
+    if not units:
+        return None
+    states = [unit.award.committed or [] for unit in units]
+    trace = {
+        "type": "heatmap",
+        "x": day.labels,
+        "y": [unit.offer.id for unit in units],
+        "z": [[int(on) for on in row] for row in states],
+        "text": [
+            [f"on, {mw:z,.2f} MW" if on else "off" for on, mw in zip(row, unit.award.mw, strict=True)]
+            for row, unit in zip(states, units, strict=True)
+        ],
+        "zmin": 0,
+        "zmax": 1,
+        "colorscale": [[0, _OFF], [1, BLUE]],
+        "showscale": False,
+        "xgap": 1 if day.case.periods <= 100 else 0,
+        "ygap": 2,
+        "hovertemplate": "%{y}, at %{x}: <b>%{text}</b><extra></extra>",
+    }
+    rows = name_axis("Unit", autorange="reversed", dtick=1, showgrid=False, tickfont={"size": 11})
+    return figure([trace], day.period_axis, rows, height=max(200, 90 + 14 * len(units)))
