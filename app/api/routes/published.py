@@ -1,14 +1,13 @@
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Depends, Path, Query, Response
 
 from app.api.calls import Anyone, Call, CallBy, Limit, MarketPath, Member, Paged
-from app.api.csv_replies import ALSO_FILES, Format, WantedFormat, all_rows, file_reply
+from app.api.csv_replies import ALSO_FILES, WantedFormat
+from app.api.downloads import published_file, statement_file
 from app.api.routing import new_router
-from app.formats.table_columns import Table
 from app.market.fields import MAX_PERIODS, Id
-from app.store import markets, published, statements
+from app.store import published, statements
 from app.store.paging import Window
 from app.store.published import Award, Flow, Price, PublishedPage
 from app.store.statements import Feed, Statement
@@ -32,7 +31,7 @@ def get_prices(
     def read(part: Window) -> PublishedPage[Price]:
         return call.read(lambda tx, _: published.read_prices(tx, market_id, part, version, bus, period))
 
-    return read(window) if wanted == "json" else _file(call, market_id, "prices", read, wanted)
+    return read(window) if wanted == "json" else published_file(call, market_id, "prices", read, wanted)
 
 
 @router.get("/markets/{market_id}/awards", response_model=PublishedPage[Award], responses=ALSO_FILES)
@@ -55,7 +54,7 @@ def get_awards(
             )
         )
 
-    return read(window) if wanted == "json" else _file(call, market_id, "awards", read, wanted)
+    return read(window) if wanted == "json" else published_file(call, market_id, "awards", read, wanted)
 
 
 @router.get("/markets/{market_id}/flows", response_model=PublishedPage[Flow], responses=ALSO_FILES)
@@ -75,7 +74,7 @@ def get_flows(
             lambda tx, who: published.read_flows(tx, who, market_id, part, version, line, period)
         )
 
-    return read(window) if wanted == "json" else _file(call, market_id, "flows", read, wanted)
+    return read(window) if wanted == "json" else published_file(call, market_id, "flows", read, wanted)
 
 
 @router.get(
@@ -92,8 +91,7 @@ def get_statement(
     found = call.read(lambda tx, who: statements.read_statement(tx, who, market_id, participant, version))
     if wanted == "json":
         return found
-    table = Table("statements", found.entries, _time_zone(call, market_id))
-    return file_reply(table, wanted, f"{market_id}-{participant}-v{found.version}")
+    return statement_file(call, found, wanted)
 
 
 @router.get("/statements")
@@ -104,16 +102,3 @@ def follow_statements(
 ) -> Feed:
     """Statements in the order of publication, none skipped or repeated. A participant sees its own alone."""
     return call.read(lambda tx, who: statements.read_feed(tx, who, after, limit))
-
-
-def _file(
-    call: Call, market_id: str, name: str, read: Callable[[Window], PublishedPage[Any]], wanted: Format
-) -> Response:
-    # The first page is read before the answer begins, while a refusal can still be sent.
-    first = read(Window())
-    table = Table(name, all_rows(first, read), _time_zone(call, market_id))
-    return file_reply(table, wanted, f"{market_id}-{name}-v{first.version}")
-
-
-def _time_zone(call: Call, market_id: str) -> str:
-    return call.read(lambda tx, _: markets.get_market(tx, market_id)).time_zone

@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 from app.api import examples
 from app.api.calls import Operator, OperatorPost, Paged
 from app.api.csv_replies import ALSO_CSV, WantsCsv
+from app.api.downloads import study_file
 from app.api.queueing import Queue
 from app.api.routing import new_router
 from app.formats.study_tables import render
@@ -60,11 +61,10 @@ def get_study(call: Operator, study_id: Id) -> Study:
 @router.get("/studies/{study_id}/table", response_model=Comparison, responses=ALSO_CSV)
 def get_study_table(call: Operator, study_id: Id, as_csv: WantsCsv) -> Response:
     """The comparison, as `gridclear study` gives it. Variants that have not ended show their state."""
+    if as_csv:
+        return study_file(call, study_id, "csv")
     comparison = call.read(lambda tx, who: studies.study_table(tx, who, study_id))
-    if not as_csv:
-        return Response(render(comparison, "json"), headers={"Vary": "Accept"}, media_type="application/json")
-    headers = {"Vary": "Accept", "Content-Disposition": f'attachment; filename="study-{study_id}.csv"'}
-    return Response(render(comparison, "csv"), headers=headers, media_type="text/csv")
+    return Response(render(comparison, "json"), headers={"Vary": "Accept"}, media_type="application/json")
 
 
 @router.get("/studies/{study_id}/report", response_class=Response, responses=_AS_TEXT)

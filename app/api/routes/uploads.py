@@ -1,9 +1,10 @@
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import Query, Response
 
 from app.api import uploading
 from app.api.calls import MarketPath, Member, MemberPost
+from app.api.downloads import TEMPLATE_TYPES, FileFormat, template_file
 from app.api.routing import FileBody, file_examples, new_router
 from app.api.uploading import Upload
 from app.formats.sheets.values import DecimalMark
@@ -11,10 +12,6 @@ from app.store.revisions import Collection
 
 router = new_router("spreadsheets")
 
-_MEDIA_TYPES = {
-    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    "csv": "text/csv",
-}
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 
 
@@ -40,16 +37,13 @@ def upload_spreadsheet(
 @router.get(
     "/markets/{market_id}/template",
     response_class=Response,
-    responses={200: {"content": dict.fromkeys(_MEDIA_TYPES.values(), _FILE)}},
+    responses={200: {"content": dict.fromkeys(TEMPLATE_TYPES.values(), _FILE)}},
 )
 def get_template(
     call: Member,
     market_id: MarketPath,
-    file_format: Annotated[Literal["xlsx", "csv"], Query(alias="format")] = "xlsx",
+    file_format: Annotated[FileFormat, Query(alias="format")] = "xlsx",
     collection: Annotated[Collection | None, Query(description="This one alone. CSV holds only one.")] = None,
 ) -> Response:
     """Your resources, your standing submissions and the market's periods, to fill in and upload."""
-    content = uploading.template(call, market_id, file_format, collection)
-    name = f"{market_id}-{collection or 'template'}.{file_format}"
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return Response(content, media_type=_MEDIA_TYPES[file_format], headers=headers)
+    return template_file(call, market_id, file_format, collection)

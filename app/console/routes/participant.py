@@ -1,3 +1,0 @@
-from app.console.pages import new_router
-
-router = new_router()

@@ -1,0 +1,105 @@
+"""Published awards: all of the caller's together or one item through the day, and a list of the items."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from fastapi import Request, Response
+
+from app.api.calls import MarketPath
+from app.api.downloads import published_file
+from app.console import charts
+from app.console.listings import Searched
+from app.console.pages import MemberVisitor, new_router, render
+from app.console.routes.participant.edition import (
+    Download,
+    Edition,
+    Version,
+    find_edition,
+    not_published,
+    steps,
+)
+from app.market.case import id_order
+from app.market.fields import MAX_PERIODS, Id
+from app.store.errors import NotFound
+from app.store.overviews import ItemOverview, PeriodAward, item_overviews, period_awards
+from app.store.paging import Window
+from app.store.published import Award, PublishedPage, read_awards, read_prices
+
+router = new_router()
+
+
+@router.get("/markets/{market_id}/awards")
+def awards_page(
+    request: Request,
+    call: MemberVisitor,
+    market_id: MarketPath,
+    search: Searched,
+    version: Version = None,
+    item: Id | None = None,
+    collection: Literal["offers", "bids"] | None = None,
+    download: Download = None,
+) -> Response:
+    def read(part: Window) -> PublishedPage[Award]:
+        return call.read(lambda tx, who: read_awards(tx, who, market_id, part, version))
+
+    if download:
+        return published_file(call, market_id, "awards", read, download)
+    if (edition := find_edition(call, market_id, version)) is None:
+        return not_published(request, call, market_id, "awards")
+    awards: Sequence[Award | PeriodAward]
+    with call.database.read() as tx:
+        items = item_overviews(tx, call.caller, market_id, edition.version)
+        items.sort(key=lambda one: (one.collection != "offers", id_order(one.item)))
+        chosen, prices = _chosen(items, item, collection), []
+        if chosen is None:
+            awards = period_awards(tx, call.caller, market_id, edition.version)
+        else:
+            # An offer and a bid may share an id.
+            day = Window(limit=2 * MAX_PERIODS)
+            both = read_awards(
+                tx, call.caller, market_id, day, edition.version, chosen.participant, chosen.item
+            )
+            awards = [one for one in both.items if one.collection == chosen.collection]
+            prices = read_prices(tx, market_id, day, edition.version, chosen.bus).items
+    offers, bids = ([one for one in awards if one.collection == name] for name in ("offers", "bids"))
+    return render(
+        request,
+        "participant/awards.html",
+        market=edition.market,
+        edition=edition,
+        listing=search.among(items, lambda one: (one.item, one.bus, one.participant)),
+        chosen=chosen,
+        offers=offers,
+        bids=bids,
+        prices=prices,
+        figure=_chart(edition, offers, bids),
+    )
+
+
+def _chosen(items: list[ItemOverview], item: str | None, collection: str | None) -> ItemOverview | None:
+    if item is None:
+        return items[0] if len(items) == 1 else None
+    for one in items:
+        if one.item == item and collection in (None, one.collection):
+            return one
+    # A rival's item gets the same answer as none at all.
+    raise NotFound(f"You can see no award for {item!r} in this market.")
+
+
+def _chart(
+    edition: Edition, offers: Sequence[Award | PeriodAward], bids: Sequence[Award | PeriodAward]
+) -> charts.Figure:
+    traces: list[dict[str, Any]] = []
+    if any(one.reserve_up_mw or one.reserve_down_mw for one in offers):
+        lowest = [one.mw + (one.reserve_down_mw or 0) for one in offers]
+        highest = [one.mw + (one.reserve_up_mw or 0) for one in offers]
+        band = {"fill": "tonexty", "fillcolor": f"{charts.SKY}33"}
+        traces.append(steps("With reserve down", lowest, charts.SKY, "dot"))
+        traces.append(steps("With reserve up", highest, charts.SKY) | band)
+    if offers:
+        traces.append(steps("Output", [one.mw for one in offers], charts.BLUE))
+    if bids:
+        traces.append(
+            steps("Demand served", [one.mw for one in bids], charts.ORANGE, "dash" if offers else "solid")
+        )
+    return edition.by_period(traces, charts.axis("MW", rangemode="tozero"))

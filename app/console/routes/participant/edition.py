@@ -1,0 +1,65 @@
+"""One published version of a market, which the pages of prices, awards and statements all show."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+from fastapi import Query, Request, Response
+
+from app.api.calls import Call
+from app.api.downloads import FileFormat
+from app.console import charts
+from app.console.pages import render
+from app.formats.sheets.periods import Day
+from app.store.markets import Market, get_market
+from app.store.publications import find_publication
+
+Version = Annotated[int | None, Query(ge=1, le=10**9)]
+Download = Annotated[FileFormat | None, Query(alias="format")]
+
+
+@dataclass(frozen=True)
+class Edition:
+    market: Market
+    version: int
+
+    @property
+    def period_hours(self) -> float:
+        return self.market.period_minutes / 60
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return charts.period_labels(*self._day)
+
+    def by_period(self, traces: list[dict[str, Any]], y: dict[str, Any]) -> charts.Figure:
+        """A chart of traces that have a `y` for each period."""
+        placed = [{"x": self.labels, "hovertemplate": "%{y:,.2f}"} | trace for trace in traces]
+        return charts.figure(
+            placed, charts.period_axis(*self._day), y, showlegend=True, hovermode="x unified"
+        )
+
+    @cached_property
+    def _day(self) -> tuple[Any, str, int]:
+        market = self.market
+        day = Day(market.periods, market.period_minutes, market.start, market.time_zone)
+        return day.starts or None, market.time_zone, market.periods
+
+
+def find_edition(call: Call, market_id: str, version: int | None) -> Edition | None:
+    """That version or else the latest; None until the market is published."""
+    with call.database.read() as tx:
+        market = get_market(tx, market_id)
+        if market.published_version is None:
+            return None
+        return Edition(market, find_publication(tx, market_id, version or market.published_version).version)
+
+
+def not_published(request: Request, call: Call, market_id: str, tab: str) -> Response:
+    market = call.read(lambda tx, _: get_market(tx, market_id))
+    return render(request, "participant/not_published.html", market=market, tab=tab)
+
+
+def steps(name: str, values: list[float], colour: str, dash: str = "solid") -> dict[str, Any]:
+    """A line that holds each value for its period. One period alone would draw no line."""
+    mode = "lines" if len(values) > 1 else "markers"
+    return {"name": name, "y": values, "mode": mode, "line": {"color": colour, "dash": dash, "shape": "hvh"}}

@@ -1,0 +1,88 @@
+"""Published prices: one bus through the day, and a list of all."""
+
+from typing import get_args
+
+from fastapi import Request, Response
+
+from app.api.calls import MarketPath
+from app.api.downloads import published_file
+from app.console import charts
+from app.console.listings import Searched
+from app.console.pages import Visitor, new_router, render
+from app.console.routes.participant.edition import (
+    Download,
+    Edition,
+    Version,
+    find_edition,
+    not_published,
+    steps,
+)
+from app.console.routes.participant.standing import standing_submissions
+from app.market.case import id_order
+from app.market.fields import MAX_PERIODS, Id
+from app.store.errors import NotFound
+from app.store.overviews import bus_overviews
+from app.store.paging import Window
+from app.store.published import Price, PublishedPage, read_prices
+from app.store.revisions import Collection
+
+router = new_router()
+
+
+@router.get("/markets/{market_id}/prices")
+def prices_page(
+    request: Request,
+    call: Visitor,
+    market_id: MarketPath,
+    search: Searched,
+    version: Version = None,
+    bus: Id | None = None,
+    download: Download = None,
+) -> Response:
+    def read(part: Window) -> PublishedPage[Price]:
+        return call.read(lambda tx, _: read_prices(tx, market_id, part, version, bus))
+
+    if download:
+        return published_file(call, market_id, "prices", read, download)
+    if (edition := find_edition(call, market_id, version)) is None:
+        return not_published(request, call, market_id, "prices")
+    with call.database.read() as tx:
+        collections = get_args(Collection) if call.caller.role == "participant" else ()
+        own = {
+            at for one in standing_submissions(tx, call.caller, market_id, collections) for at in one.buses
+        }
+        buses = bus_overviews(tx, market_id, edition.version)
+        buses.sort(key=lambda one: (one.bus not in own, -round(one.widest_congestion, 2), id_order(one.bus)))
+        listing = search.among(buses, lambda one: [one.bus])
+        bus = bus or (listing.rows or buses)[0].bus
+        prices = read_prices(tx, market_id, Window(limit=MAX_PERIODS), edition.version, bus).items
+    if not prices:
+        raise NotFound(f"The market {market_id!r} has no bus {bus!r}.")
+    return render(
+        request,
+        "participant/prices.html",
+        market=edition.market,
+        edition=edition,
+        listing=listing,
+        own=own,
+        bus=bus,
+        prices=prices,
+        lmp_chart=_lmp_chart(edition, prices),
+        ump_chart=_ump_chart(edition, prices),
+    )
+
+
+def _lmp_chart(edition: Edition, prices: list[Price]) -> charts.Figure:
+    traces = [
+        steps("LMP", [one.lmp for one in prices], charts.BLUE),
+        steps("Its energy part", [one.lmp_energy for one in prices], charts.ORANGE, "dot"),
+    ]
+    return edition.by_period(traces, charts.axis("$/MWh"))
+
+
+def _ump_chart(edition: Edition, prices: list[Price]) -> charts.Figure:
+    traces = [
+        steps("UMP up", [one.ump_up for one in prices], charts.VERMILION),
+        steps("UMP down", [one.ump_down for one in prices], charts.GREEN, "dot"),
+    ]
+    return edition.by_period(traces, charts.axis("$/MW an hour"))

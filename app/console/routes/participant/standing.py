@@ -1,0 +1,36 @@
+"""The submissions that stand in a market, as far as the caller may see them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection
+
+from app.market.fields import MAX_ITEMS
+from app.store.access import Caller
+from app.store.paging import Window
+from app.store.revisions import Collection, list_submissions
+
+
+@dataclass(frozen=True)
+class Standing:
+    collection: str
+    id: str
+    participant: str
+    buses: tuple[str, ...]
+    """Its bus, or a right's source and sink."""
+    revision: int | None = None
+    """None for a resource that has no submission."""
+    submitted_at: datetime | None = None
+
+
+def standing_submissions(
+    tx: Connection, caller: Caller, market_id: str, collections: Iterable[Collection]
+) -> list[Standing]:
+    found = []
+    for collection in collections:
+        ends = ("source_bus", "sink_bus") if collection == "ftrs" else ("bus",)
+        for one in list_submissions(tx, caller, market_id, collection, Window(limit=MAX_ITEMS)).items:
+            buses = tuple((one.item or {})[end] for end in ends)
+            found.append(Standing(collection, one.id, one.participant, buses, one.revision, one.submitted_at))
+    return found

@@ -1,0 +1,111 @@
+"""Statements: a list of all, and one that opens down from its total to each quantity and price."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import get_args
+
+from fastapi import Request, Response
+
+from app.api.calls import MarketPath
+from app.api.downloads import statement_file
+from app.console.listings import Searched
+from app.console.pages import HOME, Visitor, new_router, render, see_other
+from app.console.routes.participant.edition import Download, Version, find_edition, not_published
+from app.console.templating import price, segment
+from app.market.case import id_order
+from app.market.fields import OPERATOR, Id
+from app.market.statements import EntryKind
+from app.store.overviews import statement_overviews
+from app.store.statements import StatementLine, read_statement
+
+router = new_router()
+
+
+@dataclass(frozen=True)
+class Group:
+    """The lines of one item, or of one kind."""
+
+    name: str
+    lines: list[StatementLine]
+
+    @property
+    def amount(self) -> Decimal:
+        return sum((line.amount for line in self.lines), Decimal())
+
+    @property
+    def difference(self) -> Decimal:
+        return sum((line.difference for line in self.lines), Decimal())
+
+    @property
+    def kinds(self) -> list["Group"]:
+        groups = _grouped(sorted(self.lines, key=lambda line: line.period or 0), lambda line: line.kind)
+        return sorted(groups, key=lambda group: get_args(EntryKind).index(group.name))
+
+
+@router.get("/markets/{market_id}/statements")
+def statements_page(
+    request: Request, call: Visitor, market_id: MarketPath, search: Searched, version: Version = None
+) -> Response:
+    if (edition := find_edition(call, market_id, version)) is None:
+        return not_published(request, call, market_id, "statements")
+    heads = call.read(lambda tx, who: statement_overviews(tx, who, market_id, version=edition.version))
+    if call.caller.role == "participant" and heads:
+        own = f"{HOME}/markets/{market_id}/statements/{segment(call.caller.participant)}"
+        return see_other(f"{own}?version={version}" if version else own)
+    heads.sort(key=lambda head: (head.participant != OPERATOR, id_order(head.participant)))
+    return render(
+        request,
+        "participant/statements.html",
+        market=edition.market,
+        edition=edition,
+        listing=search.among(heads, lambda head: [head.participant]),
+        totals=[head.total for head in heads],
+    )
+
+
+@router.get("/markets/{market_id}/statements/{participant:path}")
+def statement_page(
+    request: Request,
+    call: Visitor,
+    market_id: MarketPath,
+    participant: Id,
+    search: Searched,
+    version: Version = None,
+    download: Download = None,
+) -> Response:
+    call.caller.require_own(participant)
+    if download:
+        found = call.read(lambda tx, who: read_statement(tx, who, market_id, participant, version))
+        return statement_file(call, found, download)
+    if (edition := find_edition(call, market_id, version)) is None:
+        return not_published(request, call, market_id, "statements")
+    with call.database.read() as tx:
+        statement = read_statement(tx, call.caller, market_id, participant, edition.version)
+        versions = statement_overviews(tx, call.caller, market_id, participant=participant)
+    items = sorted(_grouped(statement.entries, lambda line: line.item), key=lambda item: id_order(item.name))
+    return render(
+        request,
+        "participant/statement.html",
+        market=edition.market,
+        edition=edition,
+        statement=statement,
+        versions=versions,
+        kinds=Group(participant, statement.entries).kinds,
+        listing=search.among(items, lambda item: [item.name]),
+        in_full=_in_full,
+    )
+
+
+def _grouped(lines: Iterable[StatementLine], name_of: Callable[[StatementLine], str]) -> list[Group]:
+    groups: dict[str, list[StatementLine]] = defaultdict(list)
+    for line in lines:
+        groups[name_of(line)].append(line)
+    return [Group(name, members) for name, members in groups.items()]
+
+
+def _in_full(figure: float) -> str:
+    """With every decimal that was settled on, so that multiplying what is shown gives the amount."""
+    text = price(figure, 6)
+    return text[:-4] + text[-4:].rstrip("0")
