@@ -60,7 +60,9 @@ class Framing:
                 page = _page(Request(scope), problems.Problem(**json.loads(message["body"])))
                 page.headers.update({name: refusal[name] for name in _KEPT_HEADERS if name in refusal})
                 await page(scope, receive, send_secured)
-            elif (headers := Headers(raw=message.get("headers", []))).get("content-type") == problems.MEDIA_TYPE:
+            elif (headers := Headers(raw=message.get("headers", []))).get(
+                "content-type"
+            ) == problems.MEDIA_TYPE:
                 refusal = headers
             else:
                 await send_secured(message)

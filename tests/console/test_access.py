@@ -72,5 +72,6 @@ def test_no_page_shows_a_rivals_offer(console, routes, holder):
     console.post("/participants", {"id": "rival"})
     visitor = console.visitor(*holder)
     for rule, method, path in routes:
-        if method == "GET":
+        # A reader may see every statement, and so every right.
+        if method == "GET" and not (holder[0] == "reader" and "/statements/" in path):
             assert f"{SECRET:.2f}" not in (text := visitor.get(path).text) and str(SECRET) not in text, rule

@@ -79,7 +79,7 @@ def test_every_link_on_a_markets_page_leads_to_a_page_that_the_role_may_see(cons
     pages = "".join(visitor.get(f"/console/markets/{market}").text for market in ("open", "m"))
     links = set(re.findall(r'href="(/[^"]*)"', pages))
     assert "/console/markets/m/prices" in links
-    assert {link: 200 for link in links} == {link: visitor.get(link).status_code for link in links}
+    assert dict.fromkeys(links, 200) == {link: visitor.get(link).status_code for link in links}
 
 
 @both_databases
@@ -110,7 +110,10 @@ def test_a_double_click_does_nothing_twice(console):
 
 def test_publishing_asks_first_and_replaces_only_the_version_that_it_named(console):
     console.load()
-    visitor, page = console.visitor("operator"), f"/console/clearings/{console.clear(line_limits=False)}/publish"
+    visitor, page = (
+        console.visitor("operator"),
+        f"/console/clearings/{console.clear(line_limits=False)}/publish",
+    )
     assert "The gate is still open" in words(visitor.get(page))
     assert visitor.submit(page, {"version": 1}).status_code == 409
     console.post("/markets/m/close")

@@ -28,7 +28,13 @@ def test_the_root_leads_to_the_console_and_signing_in_returns_to_the_page_asked_
 def test_signing_in_never_leads_out_of_the_console(console):
     visitor, key = console.visitor(), console.key("reader")
     outside = ["//a.invalid", "https://a.invalid/console", "/console@a.invalid", "/console/\\a.invalid"]
-    for wanted in [*outside, "/console/..//a.invalid", "/console/%2E%2e/docs", "/console\r\nA: b", "/v1/keys"]:
+    for wanted in [
+        *outside,
+        "/console/..//a.invalid",
+        "/console/%2E%2e/docs",
+        "/console\r\nA: b",
+        "/v1/keys",
+    ]:
         assert visitor.sign_in(key, next=wanted).headers["location"] == "/console"
 
 

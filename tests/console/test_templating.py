@@ -15,7 +15,13 @@ def test_the_two_hours_that_share_a_clock_time_are_told_apart():
 
 
 def test_a_duration_has_its_two_largest_units():
-    assert list(map(duration, [-1, 59.9, 61, 3661, 90_061])) == ["0 s", "59 s", "1 min 1 s", "1 h 1 min", "1 d 1 h"]
+    assert list(map(duration, [-1, 59.9, 61, 3661, 90_061])) == [
+        "0 s",
+        "59 s",
+        "1 min 1 s",
+        "1 h 1 min",
+        "1 d 1 h",
+    ]
 
 
 def test_an_id_stays_one_part_of_a_url():
