@@ -81,6 +81,8 @@ class Master:
         self.choices = np.concatenate([np.empty(0, np.intp), *(r.choices for r in resources)])
         self.prompts = np.concatenate([np.empty(0, np.intp), *(r.prompts for r in resources)])
         self.free = Restriction(model.low[self.choices], model.high[self.choices])
+        self._held: Array | None = None
+        self._choice_sizes = abs(model.matrix[:, self.choices]).sum(axis=0)
         self._count_rows: dict[tuple[int, ...], int] = {}
         self.fixed_mw = np.zeros((grid.periods, len(grid.bus_index)))
         for resource in resources:
@@ -122,6 +124,7 @@ class Master:
     def restrict(self, restriction: Restriction) -> None:
         """Put these limits on the choices in place of any earlier ones."""
         highs.set_bounds(self.solver, self.choices, restriction.low, restriction.high)
+        self._held = restriction.low if np.array_equal(restriction.low, restriction.high) else None
         for counted in restriction.counts:
             if counted not in self._count_rows:
                 self._count_rows[counted] = self.solver.getNumRow()
@@ -139,6 +142,10 @@ class Master:
             )
             if not highs.solve(self.solver, self.clock):
                 return None
+            if self._leaks():
+                self.solver.clearSolver()
+                if not highs.solve(self.solver, self.clock):
+                    return None
             found, grid = self.solver.getSolution(), self.grid
             solution = self._with_all_reserve(np.array(found.col_value[: len(self.model.cost)]))
             duals = np.array(found.row_dual[len(self.model.row_high) :])
@@ -154,6 +161,16 @@ class Master:
                 balance_duals=np.split(duals, np.cumsum([top.islands for top in grid.topologies]))[:-1],
                 binding=[(meaning, price) for meaning, price in priced if meaning],
             )
+
+    def _leaks(self) -> bool:
+        """A warm solve holds a choice only to tolerance, and 1e-7 of a huge unit is real power.
+
+        A cold solve's presolve takes the held columns out.
+        """
+        if (held := self._held) is None:
+            return False
+        strayed = abs(np.array(self.solver.getSolution().col_value)[self.choices] - held)
+        return bool((strayed * self._choice_sizes > 1e-6).any())
 
     def _balance(self, period: int, island: int) -> Row:
         inside, terms = self.grid.topologies[period].island_of == island, self.injection

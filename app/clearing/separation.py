@@ -1,15 +1,18 @@
 """Finds the rows that a point of the master breaks."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 from app.clearing.master import Master, Point, Row
 from app.clearing.rows import Cut, cut_row, limit_row, total_rows
 from app.clearing.search.problem import TOLERANCE_MW, Problems
 from app.clearing.search.steps import search
 from app.clearing.uncertainty import UncertaintySet
+from app.market.errors import ClearingError
 from app.market.result import Proof
 
 _LIMITS_A_ROUND = 20
+_MOST_REPEATS = 6
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Separator:
     def __init__(self, master: Master, sets: list[UncertaintySet], robust: bool) -> None:
         self._master, self._sets, self._robust = master, sets, robust
         self._problems = Problems(master, sets if robust else [])
+        self._times_found: Counter[int] = Counter()
         self._add_first_rows()
 
     def find(self, point: Point, prove: bool) -> Findings:
@@ -40,8 +44,22 @@ class Separator:
                 for overload in master.grid.overloads(t, flow, TOLERANCE_MW / 2)[:_LIMITS_A_ROUND]
             ]
             if not self._robust:
-                return Findings(rows, dict.fromkeys(self._sets, "not_checked"))
-            return self._with_scenarios(point, rows, prove)
+                findings = Findings(rows, dict.fromkeys(self._sets, "not_checked"))
+            else:
+                findings = self._with_scenarios(point, rows, prove)
+            return replace(findings, rows=[self._with_margin(row) for row in findings.rows])
+
+    def _with_margin(self, row: Row) -> Row:
+        """Round-off can break a row that the master has. Adding it again as it was would never end."""
+        if row.meaning is None or row.low == row.high:
+            return row
+        key = hash((row.columns.tobytes(), row.factors.round(12).tobytes(), round(row.high, 9)))
+        repeats = self._times_found[key]
+        self._times_found[key] += 1
+        if repeats > _MOST_REPEATS:
+            raise ClearingError("round-off keeps a line over its limit; the case's numbers are too far apart")
+        margin = TOLERANCE_MW * (2**repeats - 1)
+        return replace(row, low=row.low + margin, high=row.high - margin)
 
     def _add_first_rows(self) -> None:
         self._master.add(total_rows(self._master, self._sets))

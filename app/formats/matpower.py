@@ -34,7 +34,7 @@ _COLUMNS = {
     "gencost": ("MODEL", "STARTUP", "SHUTDOWN", "NCOST"),
 }
 #: Columns, counted from 0, that the DC market has no place for.
-_NOT_MODELLED = {
+_NOT_MODELLED: dict[str, list[tuple[str, tuple[int, ...]]]] = {
     "reactive power and shunt susceptance": [("bus", (3, 5)), ("gen", (2, 3, 4))],
     "voltages and their limits": [("bus", (7, 8, 9, 11, 12)), ("gen", (5,))],
     "areas and zones": [("bus", (6, 10))],

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from app.market.errors import Fault
-from app.market.fields import Array, Location, by_period
+from app.market.fields import Array, Location, by_period, listed_series
 from app.market.item import Item, first_period
 from app.market.offers import RenewableOffer, StorageOffer, ThermalOffer
 from app.market.positions import Bid, Uncertainty
@@ -24,15 +24,12 @@ def price_faults(item: Item, rules: Rules) -> list[Fault]:
     for at, price in _prices(item):
         faults += _above(at, price, cap, "is above the market's price cap of {:,g} $/MWh")
         faults += _below(at, price, floor, "is below the market's price floor of {:,g} $/MWh")
-    if isinstance(item, ThermalOffer):
-        size = max(_largest(series) for _, series in _powers(item)) or 1.0
-        # A pump's cost at its minimum is negative: it is what the pump bids for its load.
-        least = min(floor * size, cap * lowest if (lowest := np.min(item.min_mw)) < 0 else 0)
-        for at, cost in _lump_sums(item):
-            faults += _above(
-                at, cost, cap * size, "is above ${:,.0f}, an hour's full output at the price cap"
-            )
-            faults += _below(at, cost, least, "is below ${:,.0f}, the least that the price limits allow")
+    # Series of unequal lengths are refused for that.
+    if (
+        isinstance(item, ThermalOffer)
+        and len(lengths := {len(v) for _, v in listed_series(item)} or {1}) == 1
+    ):
+        faults += _lump_sum_faults(item, lengths.pop(), cap, floor)
     return faults
 
 
@@ -59,9 +56,24 @@ def _prices(item: Item) -> Iterator[tuple[Location, Any]]:
         yield from (((*at, "price"), offer.price) for at, offer in _named(item, "reserve_up", "reserve_down"))
 
 
-def _lump_sums(unit: ThermalOffer) -> Iterator[tuple[Location, Any]]:
-    yield from _named(unit, "min_load_cost", "startup_cost", "shutdown_cost")
-    yield from ((("startup_steps", k, "cost"), step.cost) for k, step in enumerate(unit.startup_steps))
+def _lump_sum_faults(unit: ThermalOffer, periods: int, cap: float, floor: float) -> list[Fault]:
+    """Only what the unit can deliver counts: not what a derate or an outage takes away."""
+    edges, available = unit.edges_mw(periods), by_period(unit.available, periods) > 0
+    size = np.maximum(abs(edges[0]), abs(np.minimum(edges[-1], by_period(unit.max_mw, periods)))).clip(
+        min=1e-6
+    )
+    # A pump's cost at its minimum is negative: it is what the pump bids for its load.
+    least = np.minimum(floor * size, np.where(edges[0] < 0, cap, 0) * edges[0])
+    hourly = np.where(available, by_period(unit.min_load_cost, periods), 0)
+    too_high = "is above ${:,.0f}, an hour's full output at the price cap"
+    faults = _above(("min_load_cost",), hourly, cap * size, too_high)
+    faults += _below(
+        ("min_load_cost",), hourly, least, "is below ${:,.0f}, the least that the price limits allow"
+    )
+    steps = [(("startup_steps", k, "cost"), step.cost) for k, step in enumerate(unit.startup_steps)]
+    for at, cost in [*_named(unit, "startup_cost", "shutdown_cost"), *steps]:
+        faults += _above(at, cost, cap * (size[available] if available.any() else size).max(), too_high)
+    return faults
 
 
 def _powers(item: Item) -> Iterator[tuple[Location, Any]]:
@@ -82,22 +94,17 @@ def _named(item: Item, *names: str) -> Iterator[tuple[Location, Any]]:
     return (((name,), value) for name in names if (value := getattr(item, name)) is not None)
 
 
-def _largest(series: float | list[float]) -> float:
-    return max(map(abs, series)) if isinstance(series, list) else abs(series)
+def _above(at: Location, series: Any, limit: float | Array, cause: str) -> list[Fault]:
+    return _first(at, series, limit, np.greater, cause)
 
 
-def _above(at: Location, series: Any, limit: float, cause: str) -> list[Fault]:
-    values = np.atleast_1d(series)
-    return _first(at, values, values > limit, cause.format(limit))
+def _below(at: Location, series: Any, limit: float | Array, cause: str) -> list[Fault]:
+    return _first(at, series, limit, np.less, cause)
 
 
-def _below(at: Location, series: Any, limit: float, cause: str) -> list[Fault]:
-    values = np.atleast_1d(series)
-    return _first(at, values, values < limit, cause.format(limit))
-
-
-def _first(at: Location, values: Array, wrong: Any, cause: str) -> list[Fault]:
-    if not wrong.any():
+def _first(at: Location, series: Any, limit: float | Array, beyond: np.ufunc, cause: str) -> list[Fault]:
+    if not (wrong := np.atleast_1d(beyond(series, limit))).any():
         return []
     t, when = first_period(wrong)
-    return [Fault(at, cause + when, values.item(t))]
+    value, limit = (np.broadcast_to(numbers, wrong.shape).item(t) for numbers in (series, limit))
+    return [Fault(at, cause.format(limit) + when, value)]

@@ -148,14 +148,17 @@ class ThermalOffer(Item):
             yield Fault(("initial_mw",), cause, self.initial_mw)
 
     def _day_faults(self, periods: int, hours: float) -> Iterator[Fault]:
-        """Run the unit whenever it can, and see that this covers `must_run`."""
+        """Start the unit as soon as it can before each `must_run` period, and keep it on until an outage."""
         must_run, available = by_period(self.must_run, periods), by_period(self.available, periods)
+        if not must_run.any():
+            return
         on = self.initial_hours > 0
         ready = 0 if on else whole_periods(self.min_down_hours + self.initial_hours, hours)
         for t in range(periods):
             if on and not available[t]:
                 ready = t + whole_periods(self.min_down_hours, hours)
-            on = bool(available[t]) and t >= ready
+            needed = must_run[t:][np.logical_and.accumulate(available[t:])].any()
+            on = bool(available[t] and (on or (needed and t >= ready)))
             if must_run[t] and not on:
                 cause = "has not been off for `min_down_hours`" if available[t] else "is not `available`"
                 yield Fault(("must_run",), f"cannot hold in period {t + 1}, when the unit {cause}")

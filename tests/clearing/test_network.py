@@ -169,3 +169,11 @@ def test_rights_that_overload_a_line_fail_by_name_and_excess():
         "the rights together overload line 1 by 2.000 MW (62.000 MW against a limit of 60 MW in period 1)"
     ]
     assert "line 2 by 5.000 MW after the loss of 1" in faults([85, 0], contingencies=["1"])[0]
+
+
+def test_a_shift_factor_lost_to_round_off_does_not_keep_the_loop_going():
+    lines = [line("ab", "ab", None, 1e-6), line("bc", "bc", None, 1500), line("ca", "ca", 10, 1e-3)]
+    offers = [thermal("far", 10, 30_000, "b"), thermal("near", 5, 100, "c")]
+    case = tiny(offers, [item("D", demand_mw=20_000)], buses="abc", lines=lines)
+    result = clear_market(case, ClearingOptions(time_limit_seconds=60))
+    assert result.cost == approx(19_990 * 10 + 10 * 5, abs=0.005)

@@ -161,3 +161,15 @@ def test_prices_are_by_the_hour_whatever_the_periods(minutes, periods):
 
 def test_a_market_with_nothing_in_it_clears_at_no_cost():
     assert clear_market(tiny([], [])).cost == 0
+
+
+def test_a_huge_unit_must_start_to_give_half_a_mw():
+    backstop = thermal("B", 50, 1e7, initial_hours=-5, startup_mw=1e7, startup_cost=1000)
+    result = clear_market(tiny([thermal("G", 10, 100), backstop], load(100.5)))
+    assert result.cost == approx(1000 + 1000 + 25)
+
+
+def test_a_unit_may_stay_off_so_as_to_be_ready_for_its_must_run_period():
+    limits = {"available": [True, False, True], "must_run": [False, False, True], "min_down_hours": 3}
+    unit = thermal("G", 10, 100, initial_hours=-24, startup_mw=100, **limits)
+    assert clear_market(tiny([unit, DEAR], load(10), periods=3)).offers["G"].committed == [False, False, True]
