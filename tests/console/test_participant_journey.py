@@ -48,7 +48,8 @@ def test_a_participant_goes_from_a_template_to_quantity_times_price(site, signed
         operator.publish(operator.wait(operator.start_clearing("retail").id).id)
 
     page.get_by_role("link", name="Prices").click()
-    expect(page.locator(".ytitle")).to_have_text(["$/MWh", "$/MW an hour"])
+    expect(page.locator(".ytitle")).to_have_text(["$/MWh"])
+    expect(page.get_by_text("Both UMPs are zero")).to_be_visible()
     page.get_by_role("link", name="Awards").click()
     expect(page.locator(".legendtext")).to_have_text(["Demand served"])
     page.get_by_role("link", name="Statement", exact=True).click()

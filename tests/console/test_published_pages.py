@@ -1,13 +1,15 @@
 """The figures are those of tests/store/congested.py, worked out by arithmetic."""
 
+from decimal import ROUND_HALF_UP, Decimal
 from io import BytesIO
 from urllib.parse import quote
 
 import pytest
 from openpyxl import load_workbook
 
+from app.formats.json_files import read_case
 from tests.console.reading import charts_of, rows_of, series_of, text_of
-from tests.markets import item, thermal, tiny
+from tests.markets import SIX_BUS, item, thermal, tiny
 
 M = "/console/markets/m"
 
@@ -130,3 +132,21 @@ def test_a_long_statement_is_paged_and_searched_but_its_total_is_whole(console):
         page = firm.get(f"{M}/statements/firm?{query}")
         assert rows_of(page).count(["1", "−1.00", "10.00", "−$10.00"]) == items
         assert "Total −$300.00 Paid by you" in text_of(page.text)
+
+
+def test_on_six_bus_each_shown_product_is_its_amount_and_the_charts_are_the_apis_figures(console):
+    console.load(read_case(SIX_BUS))
+    console.publish()
+    seller = console.visitor("participant", "genco-1")
+    lines = [row[1:] for row in rows_of(seller.get(f"{M}/statements")) if row[0].isdigit()]
+    assert len(lines) == 3 * 24
+    for line in lines:
+        quantity, price, amount = (Decimal(cell.translate(str.maketrans("−", "-", "$,"))) for cell in line)
+        assert (quantity * price).quantize(Decimal("0.01"), ROUND_HALF_UP) == amount
+    prices = console.operator.get("/markets/m/prices?bus=1").json()["items"]
+    shown = series_of(seller.get(f"{M}/prices"))
+    for name, field in {"LMP": "lmp", "UMP up": "ump_up", "UMP down": "ump_down"}.items():
+        assert shown[name] == [one[field] for one in prices]
+    # G1 ramps 24 MW an hour, and starts the day far from both of its limits.
+    band = {name: values[0] for name, values in series_of(seller.get(f"{M}/awards")).items()}
+    assert band["With reserve up"] - 24 == pytest.approx(band["Output"]) == band["With reserve down"] + 24

@@ -102,4 +102,4 @@ def _chart(
         traces.append(
             steps("Demand served", [one.mw for one in bids], charts.ORANGE, "dash" if offers else "solid")
         )
-    return edition.by_period(traces, charts.axis("MW", rangemode="tozero"))
+    return edition.by_period(traces, charts.axis("MW", rangemode="tozero", tickformat=",~f"))

@@ -34,9 +34,9 @@ class Edition:
     def by_period(self, traces: list[dict[str, Any]], y: dict[str, Any]) -> charts.Figure:
         """A chart of traces that have a `y` for each period."""
         placed = [{"x": self.labels, "hovertemplate": "%{y:,.2f}"} | trace for trace in traces]
-        return charts.figure(
-            placed, charts.period_axis(*self._day), y, showlegend=True, hovermode="x unified"
-        )
+        # More labels than these would be slanted in a chart of half the page's width.
+        x = charts.period_axis(*self._day) | {"dtick": -(-self.market.periods // 8)}
+        return charts.figure(placed, x, y, showlegend=True, hovermode="x unified")
 
     @cached_property
     def _day(self) -> tuple[Any, str, int]:
@@ -60,6 +60,6 @@ def not_published(request: Request, call: Call, market_id: str, tab: str) -> Res
 
 
 def steps(name: str, values: list[float], colour: str, dash: str = "solid") -> dict[str, Any]:
-    """A line that holds each value for its period. One period alone would draw no line."""
-    mode = "lines" if len(values) > 1 else "markers"
-    return {"name": name, "y": values, "mode": mode, "line": {"color": colour, "dash": dash, "shape": "hvh"}}
+    """Each value holds from its period's start. The last has no line after it, so all have a marker."""
+    line = {"color": colour, "dash": dash, "shape": "hv"}
+    return {"name": name, "y": values, "mode": "lines+markers", "line": line, "marker": {"size": 4}}

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import get_args
+from typing import Literal, get_args
 
 from fastapi import Request, Response
 
@@ -13,7 +13,7 @@ from app.api.downloads import statement_file
 from app.console.listings import Searched
 from app.console.pages import HOME, Visitor, new_router, render, see_other
 from app.console.routes.participant.edition import Download, Version, find_edition, not_published
-from app.console.templating import price, segment
+from app.console.templating import segment
 from app.market.case import id_order
 from app.market.fields import OPERATOR, Id
 from app.market.statements import EntryKind
@@ -42,6 +42,11 @@ class Group:
     def kinds(self) -> list["Group"]:
         groups = _grouped(sorted(self.lines, key=lambda line: line.period or 0), lambda line: line.kind)
         return sorted(groups, key=lambda group: get_args(EntryKind).index(group.name))
+
+    def decimals(self, field: Literal["quantity", "price"]) -> int:
+        """As many as were settled on, so that multiplying what is shown gives the amount."""
+        fractions = (f"{getattr(line, field) or 0:.6f}".partition(".")[2] for line in self.lines)
+        return max(2, *(len(fraction.rstrip("0")) for fraction in fractions))
 
 
 @router.get("/markets/{market_id}/statements")
@@ -94,7 +99,6 @@ def statement_page(
         versions=versions,
         kinds=Group(participant, statement.entries).kinds,
         listing=search.among(items, lambda item: [item.name]),
-        in_full=_in_full,
     )
 
 
@@ -103,9 +107,3 @@ def _grouped(lines: Iterable[StatementLine], name_of: Callable[[StatementLine], 
     for line in lines:
         groups[name_of(line)].append(line)
     return [Group(name, members) for name, members in groups.items()]
-
-
-def _in_full(figure: float) -> str:
-    """With every decimal that was settled on, so that multiplying what is shown gives the amount."""
-    text = price(figure, 6)
-    return text[:-4] + text[-4:].rstrip("0")
