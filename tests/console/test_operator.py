@@ -158,5 +158,5 @@ def test_an_infeasible_clearing_names_the_shortage_and_the_line_in_local_time(co
     console.load(tiny([thermal("G", 20, 200)], [bid], buses="ab", lines=[line("L", "ab", 60)], **day))
     shown = words(console.visitor("operator").get(f"/console/clearings/{console.clear()}"))
     assert "The market cannot be served." in shown and "Publish" not in shown
-    assert "2 01:00 EST b Demand not met 40.000" in shown
-    assert "2 01:00 EST L 60.0" in shown
+    assert "2 · 01:00 EST b Demand not met 40.000" in shown
+    assert "2 · 01:00 EST L 60.0" in shown
