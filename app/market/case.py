@@ -23,6 +23,8 @@ from app.market.rules import Rules
 #: The fields of a case that hold submissions. Ids are unique within each.
 COLLECTIONS = ("offers", "bids", "uncertainties", "ftrs")
 
+SHARED_ID = "names both an offer and a bid of one participant, whose statement could not tell them apart"
+
 _time_zones = cache(available_timezones)
 
 
@@ -114,6 +116,10 @@ class Case(Model):
                 Grid(self.network, self.periods)
             except InputError as error:
                 yield from error.faults
+        offered = {(offer.participant, offer.id) for offer in self.offers}
+        for k, bid in enumerate(self.bids):
+            if (bid.participant, bid.id) in offered:
+                yield Fault(("bids", k, "id"), SHARED_ID, bid.id)
         buses = {bus.id for bus in self.network.buses}
         for collection in COLLECTIONS:
             items = getattr(self, collection)

@@ -5,12 +5,12 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.case import COLLECTIONS
+from app.market.case import COLLECTIONS, SHARED_ID
 from app.market.errors import Fault, InputError
 from app.market.fields import Id, Model, ParticipantId, PositiveMw
 from app.store.access import Caller
 from app.store.audit import note, note_many
-from app.store.database import among, equal_to, upsert
+from app.store.database import among, equal_to, lock, upsert
 from app.store.errors import Conflict, NotFound
 from app.store.networks import hold_network, known_buses
 from app.store.paging import Page, Window, read_page
@@ -49,6 +49,12 @@ def register_resource(tx: Connection, caller: Caller, resource: Resource) -> Res
         faults.append(Fault(("participant",), NOT_REGISTERED, resource.participant))
     if not known_buses(tx, resource.network, {resource.bus}):
         faults.append(Fault(("bus",), "is not a bus of the network", resource.bus))
+    # Held until the commit, so that the two halves of a clash cannot pass each other.
+    lock(tx, f"resources of {resource.participant}")
+    other = {"demand": "offers", "uncertainty": None}.get(resource.kind, "bids")
+    same = equal_to(resources, network=resource.network, id=resource.id, participant=resource.participant)
+    if other and tx.scalar(sa.select(sa.exists().where(*same, resources.c.collection == other))):
+        faults.append(Fault(("id",), SHARED_ID, resource.id))
     if faults:
         raise InputError(faults)
     if not add_resources(tx, caller, [resource]):

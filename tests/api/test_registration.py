@@ -123,3 +123,15 @@ def test_a_database_that_cannot_be_opened_asks_for_a_retry(tmp_path):
     client = TestClient(create_app(Settings(database_url=f"sqlite:///{tmp_path}")))
     answer = client.get("/v1/markets", headers={"Authorization": "Bearer any"})
     assert (answer.status_code, answer.headers["Retry-After"]) == (503, "2")
+
+
+def test_an_offer_and_a_bid_of_one_participant_cannot_share_an_id(either):
+    either.post("/participants", {"id": "acme"})
+    either.post("/networks", {"id": "two-bus", "network": examples.NETWORK})
+    site = either.post("/resources", examples.RESOURCES["thermal"])
+    either.post("/resources", site | {"kind": "uncertainty"})
+    refused = either.operator.post("/resources", json=site | {"kind": "demand"})
+    assert (refused.status_code, refused.json()["errors"][0]["field"]) == (422, "id")
+
+    case = examples.CASE | {"bids": [examples.ITEMS["bids"] | {"id": site["id"]}]}
+    assert either.operator.post("/markets/import", json=case).json()["errors"][0]["field"] == "bids[0].id"
