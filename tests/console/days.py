@@ -13,7 +13,7 @@ from tests.markets import SIX_BUS, item, line, load, thermal, tiny
 HOSTILE = {
     "a": '</script><img src=//x.invalid onerror="window.hacked=1">',
     "b": "<a href='https://x.invalid'>&amp;%{z}</a>",
-    "c": "<b>c/?#&'</b>",
+    "c": "<b>c/?#&'%{y}</b>",
 }
 
 

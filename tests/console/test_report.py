@@ -2,6 +2,7 @@ import pytest
 
 from app.console.report import report
 from tests.console.days import HOSTILE, chain, cleared, hostile, six_bus
+from tests.markets import tiny
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ def test_the_report_opens_offline_with_any_bus_and_period(opened):
 def test_names_stay_text_in_pages_charts_and_hover_labels(opened):
     page = opened(cleared(hostile()))
     assert page.locator("h1").inner_text().startswith(HOSTILE["a"])
-    assert set(page.locator(".js-plotly-plot").first.locator(".ytick").all_text_contents()) == {
+    assert set(page.locator(".js-plotly-plot").first.locator(".ytick text").all_text_contents()) == {
         *HOSTILE.values()
     }
     cells = page.locator(".nsewdrag").first
@@ -60,10 +61,10 @@ def test_names_stay_text_in_pages_charts_and_hover_labels(opened):
         page.locator(".hovertext", has_text=f"Bus {name}, at 1").wait_for()
     cells.click(position={"x": box["width"] / 4, "y": box["height"] * 2.5 / 3}, force=True)
     page.get_by_text(f"energy at bus {name} costs").wait_for()
-    assert f"Line {HOSTILE['b']}" in page.locator("[data-page=why] .ytick").all_text_contents()
+    assert f"Line {HOSTILE['b']}" in page.locator("[data-page=why] .ytick text").all_text_contents()
 
     shown = go_to(page, "Network")
-    assert any(note.startswith(HOSTILE["b"]) for note in shown.locator(".annotation").all_text_contents())
+    assert shown.locator(".annotation").first.text_content().startswith(f"{HOSTILE['b']}: ")
     shown.locator(".scatterlayer .trace").last.locator(".point").first.hover(force=True)
     shown.locator(".hovertext", has_text=f"Bus {min(HOSTILE.values())}").wait_for()
     assert HOSTILE["c"] in go_to(page, "Schedule").locator(".legendtext").all_text_contents()
@@ -74,3 +75,7 @@ def test_names_stay_text_in_pages_charts_and_hover_labels(opened):
 
 def test_the_report_of_a_large_case_says_which_buses_it_explains():
     assert b"explains the 120 buses that matter most, of 300" in report(cleared(chain()))
+
+
+def test_a_market_with_nothing_in_it_still_has_a_report():
+    assert b"This market has no offers" in report(cleared(tiny([], [])))

@@ -57,7 +57,6 @@ UNCERTAIN = triangle(uncertainties=[item("wind", "c", bound_mw=5)])
         (UNCERTAIN, {"line_limits": False}, "/why", "No line binds"),
         (triangle(500), {}, "/money", "This market cannot be served"),
         (triangle(500), {"shortage_price": 1000}, "/schedule", "Demand not served"),
-        (tiny([], []), {}, "/schedule", "This market has no offers"),
     ],
 )
 def test_every_page_of_an_unusual_market_opens_and_says_what_is_absent(console, case, rules, page, words):

@@ -1,10 +1,11 @@
 // Draws each figure that templates/chart.html has embedded.
 "use strict";
 (() => {
-  // Plotly reads some HTML in its text. Only a hover template, which never holds a name, may keep its tags.
+  // Plotly reads some HTML in its text, and fills in %{...}. Only a template, which holds no name, may use them.
+  const ESCAPES = { "&": "&amp;", "<": "&lt;", ">": "&gt;", "%{": "&#37;{", "\n": "<br>" };
   const asText = (key, value) =>
-    typeof value === "string" && key !== "hovertemplate"
-      ? value.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("\n", "<br>")
+    typeof value === "string" && !key.endsWith("template")
+      ? value.replace(/[&<>\n]|%\{/g, (found) => ESCAPES[found])
       : value;
 
   const LAYOUT = {

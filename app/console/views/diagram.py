@@ -20,6 +20,7 @@ _STROKES: dict[State, dict[str, Any]] = {
 }
 #: Beyond this many buses, labels with figures would cover each other.
 _ROOMY = 12
+_MOST_NOTES = 4
 
 
 def diagram(view: NetworkView) -> Figure:
@@ -27,7 +28,10 @@ def diagram(view: NetworkView) -> Figure:
     lines = [line for line in view.lines if line.from_bus in place and line.to_bus in place]
     pairs = [(place[line.from_bus], place[line.to_bus]) for line in lines]
     points = lay_out(len(place), tuple(sorted(set(pairs))))
-    paths, roomy = _paths(points, pairs), len(place) <= _ROOMY
+    roomy = len(place) <= _ROOMY
+    # Labels with figures are wide.
+    points = (points * (1.4 if roomy else 1, 1)).round(3)
+    paths = _paths(points, pairs)
     traces = []
     for state, stroke in _STROKES.items():
         if drawn := [path for line, path in zip(lines, paths, strict=True) if line.state == state]:
@@ -36,13 +40,17 @@ def diagram(view: NetworkView) -> Figure:
                 {"x": x, "y": y, "mode": "lines", "line": stroke, "name": state, "hoverinfo": "skip"}
             )
     traces += [_arrows(lines, paths, roomy), _buses(view.buses, points, roomy)]
-    notes = [_note(line, path) for line, path in zip(lines, paths, strict=True) if roomy or line.binds]
+    if roomy:
+        notes = [_note(line, path) | _beside(path) for line, path in zip(lines, paths, strict=True)]
+    else:
+        binding = [(line, path) for line, path in zip(lines, paths, strict=True) if line.binds][:_MOST_NOTES]
+        notes = [_note(line, path) | _led_out(points, k) for k, (line, path) in enumerate(binding)]
     # Equal scales keep the arrows along their lines.
     return figure(
         traces,
         {"visible": False},
         {"visible": False, "scaleanchor": "x"},
-        annotations=notes[: 2 * _ROOMY if roomy else _ROOMY // 2],
+        annotations=notes,
         height=480 if roomy else 700,
         margin={"l": 8, "r": 8, "t": 36, "b": 8},
         hovermode="closest",
@@ -66,20 +74,42 @@ def _paths(points: Array, pairs: list[tuple[int, int]]) -> list[Array]:
 
 
 def _load(line: LineRow) -> str:
-    return f"{abs(line.flow_mw):,.1f}" + (f" of {line.limit_mw:,g} MW" if line.limit_mw else " MW")
+    return f"{abs(line.flow_mw):,.1f}" + (f" of {line.limit_mw:,.1f} MW" if line.limit_mw else " MW")
 
 
 def _note(line: LineRow, path: Array) -> dict[str, Any]:
     held = f"\n{line.transmission_reserve_mw:,.2f} MW held in reserve" if line.transmission_reserve_mw else ""
-    dx, dy = abs(path[2] - path[0])
-    beside = {"yanchor": "bottom", "yshift": 9} if dx > dy else {"xanchor": "left", "xshift": 9}
-    return beside | {
-        "x": path.item(1, 0),
-        "y": path.item(1, 1),
-        "text": f"{line.id}: {_load(line)}{held}",
+    text = f"{line.id}: {_load(line)}{held}"
+    return {"x": path.item(1, 0), "y": path.item(1, 1), "text": text, "font": {"size": 12}}
+
+
+def _beside(path: Array) -> dict[str, Any]:
+    """Puts a note on the side of its line that faces away from the middle of the diagram."""
+    dx, dy = (path[2] - path[0]).tolist()
+    outward = np.array([-dy, dx]) / (np.hypot(dx, dy) or 1)
+    x, y = (outward if outward @ path[1] >= 0 else -outward).tolist()
+    return {
         "showarrow": False,
-        "font": {"size": 12},
-        "bgcolor": "rgba(255,255,255,0.85)",
+        "xanchor": "center" if abs(x) < 0.3 else "left" if x > 0 else "right",
+        "yanchor": "middle" if abs(y) < 0.2 else "bottom" if y > 0 else "top",
+        "xshift": round(6 * x),
+        "yshift": round(12 * y),
+    }
+
+
+def _led_out(points: Array, rank: int) -> dict[str, Any]:
+    """Puts a note above or below a crowded diagram, in turn, with a thin line to where it belongs."""
+    low, high = points[:, 1].min(), points[:, 1].max()
+    gap = 0.07 * max(high - low, 4) * (1 + rank // 2)
+    return {
+        "ax": -60,
+        "ayref": "y",
+        "ay": float(low - gap if rank % 2 else high + gap),
+        "arrowhead": 0,
+        "arrowwidth": 0.7,
+        "arrowcolor": INK,
+        "bgcolor": "#fff",
+        "bordercolor": GREY,
     }
 
 
@@ -108,6 +138,12 @@ def _arrows(lines: list[LineRow], paths: list[Array], roomy: bool) -> dict[str, 
     }
 
 
+def _outside(x: float, y: float) -> str:
+    if abs(x) > 2 * abs(y):
+        return "middle right" if x > 0 else "middle left"
+    return "bottom center" if y < 0 else "top center"
+
+
 def _buses(buses: list[BusRow], points: Array, roomy: bool) -> dict[str, Any]:
     lmp = [round(bus.lmp, 3) for bus in buses]
     # A scale that spans next to nothing would paint rounding as if it were congestion.
@@ -118,7 +154,7 @@ def _buses(buses: list[BusRow], points: Array, roomy: bool) -> dict[str, Any]:
         "mode": "markers+text",
         "meta": "buses",
         "text": [f"Bus {bus.id}\n{bus.lmp:z,.2f} $/MWh" if roomy else bus.id for bus in buses],
-        "textposition": [f"{'bottom' if roomy and y < 0 else 'top'} center" for y in points[:, 1]],
+        "textposition": [_outside(x, y) if roomy else "top center" for x, y in points],
         "textfont": {"size": 13 if roomy else 10},
         "cliponaxis": False,
         "marker": {

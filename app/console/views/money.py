@@ -13,7 +13,7 @@ from app.market.statements import EntryKind, PeriodTotals
 
 _ZERO = Decimal("0.00")
 _HALF_CENT = Decimal("0.005")
-_MOST_PARTICIPANTS = 40
+_MOST_PARTICIPANTS = 100
 
 _HEADINGS: dict[EntryKind, str] = {
     "energy": "Energy",
@@ -65,9 +65,9 @@ def money(day: Day, search: str = "") -> Money:
         if name != "period"
     }
     entries = Counter(entry.period for entry in settlement.entries)
-    gaps = (
-        (p.ftr_underfunding - max(p.revenue_residue, _ZERO), entries[p.period]) for p in settlement.periods
-    )
+    # Each entry is rounded by up to half a cent, which can look like underfunding where there is none.
+    short = [p for p in settlement.periods if p.ftr_underfunding > entries[p.period] * _HALF_CENT]
+    gaps = ((p.ftr_underfunding - max(p.revenue_residue, _ZERO), entries[p.period]) for p in short)
 
     payer = "reserve_charge" if day.traditional else "uncertainty_payment"
     reserve = [
@@ -88,7 +88,7 @@ def money(day: Day, search: str = "") -> Money:
         choice,
         {names[k]: accounts[names[k]] for k in choice.shown},
         _in_dollars(day, reserve) if totals[payer] or totals["reserve_credit"] else None,
-        _in_dollars(day, cover) if totals["ftr_underfunding"] else None,
+        _in_dollars(day, cover) if short else None,
     )
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from app.console.charts import SCALE, Figure, figure, name_axis
 from app.console.views.choice import Choice, choose_buses
 from app.console.views.day import Day
@@ -34,10 +36,6 @@ def prices(day: Day, search: str = "") -> Prices:
     def heat_map(name: str, title: str, meaning: str, unit: str) -> HeatMap:
         table = day.prices[name]
         rows = table[:, choice.shown].T.round(3).tolist()
-        places = [divmod(int(at), len(day.buses)) for at in (table.argmin(), table.argmax())]
-        low, high = (
-            f"{table[t, m]:z,.2f} {unit} at bus {day.buses[m]} in {day.when(t + 1)}" for t, m in places
-        )
         trace = {
             "type": "heatmap",
             "x": day.labels,
@@ -51,7 +49,7 @@ def prices(day: Day, search: str = "") -> Prices:
         }
         height = min(110 + 26 * max(len(buses), 3), 620)
         drawn = figure([trace], day.period_axis, name_axis("Bus", autorange="reversed"), height=height)
-        return HeatMap(title, meaning, unit, rows, f"From {low} to {high}.", drawn if table.any() else None)
+        return HeatMap(title, meaning, unit, rows, _extremes(day, name, unit), drawn if table.any() else None)
 
     maps = [heat_map("lmp", "LMP", "The price of energy.", "$/MWh")]
     for way in ("up", "down"):
@@ -65,3 +63,15 @@ def prices(day: Day, search: str = "") -> Prices:
             meaning = f"What {way}ward uncertainty pays, and {way}ward reserve earns."
         maps.append(heat_map(f"ump_{way}", title, meaning, "$/MW an hour"))
     return Prices(choice, buses, maps)
+
+
+def _extremes(day: Day, name: str, unit: str) -> str:
+    table = day.prices[name]
+
+    def at(position: int) -> str:
+        t, m = divmod(position, len(day.buses))
+        where = f"bus {day.buses[m]}" if np.ptp(table[t]) > 1e-3 else "every bus"
+        return f"{table[t, m]:z,.2f} {unit} at {where} in {day.when(t + 1)}"
+
+    low, high = at(int(table.argmin())), at(int(table.argmax()))
+    return {"lmp": f"From {low} to {high}.", "ump_up": f"Up to {high}.", "ump_down": f"Down to {low}."}[name]

@@ -14,6 +14,7 @@ from app.market.result import OfferAward
 from app.market.wording import periods_in_words
 
 _MOST_UNITS = 60
+_BAND = "rgba(86,180,233,0.35)"
 _OFF = "#e9edf1"
 _MW = "%{y:,.2f} MW"
 
@@ -51,8 +52,8 @@ def schedule(day: Day, search: str = "") -> Schedule:
 
     dispatch = _band(day, output, up, down)
     reserve = [
-        _trace(day, "Upward reserve", up, type="bar", marker={"color": BLUE}),
-        _trace(day, "Downward reserve", down, type="bar", marker={"color": SKY}),
+        _trace(day, "Upward reserve", up, type="bar", marker={"color": SKY}),
+        _trace(day, "Downward reserve", down, type="bar", marker={"color": _BAND}),
     ]
     if day.uncertain:
         dispatch += _deviations(day, output + rise, output + fall, "Output at the largest deviations")
@@ -114,7 +115,7 @@ def _band(day: Day, output: Array, up: Array, down: Array) -> list[dict[str, Any
     edge = {"mode": mode, "line": {"width": 1, "color": SKY}, "legendgroup": "band"}
     return [
         _trace(day, "Less downward reserve", output + down, **edge, showlegend=False),
-        _trace(day, "Reserve band", output + up, **edge, fill="tonexty", fillcolor="rgba(86,180,233,0.3)"),
+        _trace(day, "Reserve band", output + up, **edge, fill="tonexty", fillcolor=_BAND),
         _trace(day, "Scheduled output", output, mode=mode, line={"color": INK, "width": 2.5}),
     ]
 

@@ -43,11 +43,23 @@ class Limit:
 @dataclass(frozen=True)
 class Deviation:
     number: int
-    words: str
-    total_mw: float
+    moves_mw: dict[str, float]
     scenario: Scenario
     price: float
     """π^k at the bus. It goes to the upward UMP if positive, and else to the downward one."""
+
+    @property
+    def total_mw(self) -> float:
+        return sum(self.moves_mw.values())
+
+    def words(self, most: int) -> str:
+        """The largest changes of net demand, such as "5.00 MW more at bus 1 and 2.00 MW less at bus 3"."""
+        moves = sorted(self.moves_mw.items(), key=lambda move: -abs(move[1]))
+        most += len(moves) == most + 1
+        words = [f"{abs(mw):,.2f} MW {'more' if mw > 0 else 'less'} at bus {bus}" for bus, mw in moves[:most]]
+        if others := moves[most:]:
+            words.append(f"changed at {len(others)} other buses")
+        return names_in_words(words, most + 1) or "as scheduled"
 
 
 @dataclass(frozen=True)
@@ -105,14 +117,8 @@ def _deviations(day: Day, t: int, m: int, island: np.ndarray) -> list[Deviation]
         weights = {day.grid.line_index[name]: line.shadow_price for name, line in scenario.lines.items()}
         congestion = day.grid.topologies[t].shift_sum(weights)
         price += float(congestion[day.grid.bus_index[known]] - congestion[m])
-        moves = sorted(
-            ((bus, mw) for bus, mw in scenario.deviation_mw.items() if mw), key=lambda x: -abs(x[1])
-        )
-        words = names_in_words(
-            f"{abs(mw):,.2f} MW {'more' if mw > 0 else 'less'} at bus {b}" for b, mw in moves
-        )
-        total = sum(scenario.deviation_mw.values())
-        found.append(Deviation(len(found) + 1, words or "as scheduled", total, scenario, price))
+        moves = {bus: mw for bus, mw in scenario.deviation_mw.items() if mw}
+        found.append(Deviation(len(found) + 1, moves, scenario, price))
     return found
 
 
@@ -188,7 +194,7 @@ def _lmp_words(day: Day, bus: str, period: int, limits: list[Limit], deviations:
     )
     return (
         f"{words} The line carries {abs(first.flow_mw):,.2f} of its {first.limit_mw:,.2f} MW, "
-        f"and all of it is needed if net demand turns out {cause.words}."
+        f"and all of it is needed if net demand turns out {cause.words(most=2)}."
     )
 
 
@@ -202,9 +208,7 @@ def _ump_words(day: Day, up: float, down: float, deviations: list[Deviation]) ->
             "and no deviation is checked against the lines."
         )
     if not deviations:
-        return (
-            "No deviation binds: the schedule withstands them all with room to spare, so both UMPs are zero."
-        )
+        return "No deviation binds: the schedule withstands them all at no extra cost, so both UMPs are zero."
     count = "One deviation binds" if len(deviations) == 1 else f"{len(deviations)} deviations bind"
     return f"{count} the schedule. Uncertainty at this bus pays, and reserve here earns, {prices}."
 

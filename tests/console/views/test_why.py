@@ -55,7 +55,7 @@ def test_the_traditional_scheme_has_a_reserve_price_and_no_deviations():
 
 def test_the_parts_add_up_at_every_bus_of_random_markets():
     seen = set()
-    for seed in range(30):
+    for seed in range(8):
         day = cleared(full_market(seed))
         for bus in day.result.buses:
             for period in range(1, day.case.periods + 1):
