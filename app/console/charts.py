@@ -1,7 +1,7 @@
 """Charts as plain Plotly figures, which `static/charts.js` draws.
 
 Every string in a figure is shown as text, with a new line as a break: the script escapes it for Plotly, which
-would read some HTML. The exception is a `hovertemplate`, so users' names go in `text` or `customdata`.
+would read some HTML. The exceptions are templates, such as `hovertemplate`, which must hold no name.
 """
 
 from collections import Counter

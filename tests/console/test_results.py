@@ -41,6 +41,7 @@ def test_a_wrong_bus_or_period_is_named(console):
     assert "why?bus=n29&amp;period=1" in page
     assert "has periods 1 to 1" in operator.get(f"{home}/network?period=2").text
     assert operator.get(f"{home}/why?period=0").status_code == 404
+    assert "Found 300 of 300 buses for “n”, and showing 120." in operator.get(f"{home}?q=n").text
     assert "None of the buses matches “x”" in operator.get(f"{home}?q=x").text
 
 

@@ -86,7 +86,7 @@ def _page(
     if day is None:
         return see_other(_address(clearing))
     shown = {} if day.result.status == "infeasible" else content(day)
-    common = {"clearing": clearing, "day": day, "pages": PAGES, "page": page}
+    common: dict[str, Any] = {"clearing": clearing, "day": day, "pages": PAGES, "page": page}
     return render(request, "results/page.html", **common, home=f"{_address(clearing)}/result", **shown)
 
 

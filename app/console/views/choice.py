@@ -21,12 +21,12 @@ class Choice:
 
 
 def choose(names: Sequence[Sequence[str]], ranked: Sequence[int], search: str, most: int) -> Choice:
-    """The first of `ranked` with `search` in one of their names. A whole name comes before a part."""
+    """The first of `ranked` that have `search` as a name or, if none has, as part of one."""
     search = search.strip()
     if wanted := search.casefold():
         folded = [[name.casefold() for name in several] for several in names]
-        ranked = [k for k in ranked if any(wanted in name for name in folded[k])]
-        ranked.sort(key=lambda k: wanted not in folded[k])
+        whole = [k for k in ranked if wanted in folded[k]]
+        ranked = whole or [k for k in ranked if any(wanted in name for name in folded[k])]
     return Choice(sorted(ranked[:most]), len(ranked), len(names), search)
 
 

@@ -83,9 +83,11 @@ def test_the_layout_keeps_buses_apart_and_is_the_same_each_time(lines):
     assert (lay_out.__wrapped__(6, lines) == points).all()
 
 
-def test_a_search_puts_a_whole_name_before_those_that_hold_it():
-    choice = choose([["10"], ["11"], ["2"], ["1"]], range(4), " 1 ", most=2)
-    assert (choice.shown, choice.matching) == ([0, 3], 3)
+def test_a_search_finds_a_whole_name_alone_and_else_those_that_hold_it():
+    names = [["G10"], ["G11"], ["W2"], ["G1"]]
+    assert choose(names, range(4), " g1 ", most=2).shown == [3]
+    choice = choose(names, [3, 2, 1, 0], "G", most=2)
+    assert (choice.shown, choice.matching) == ([1, 3], 3)
 
 
 def test_the_residue_covers_the_papers_underfunding():
