@@ -15,6 +15,7 @@ from app.store.errors import Conflict, NotFound
 from app.store.networks import hold_network, known_buses
 from app.store.paging import Page, Window, read_page
 from app.store.participants import NOT_REGISTERED, unregistered
+from app.store.revisions import open_market_with
 from app.store.tables import participants, resources
 
 ResourceKind = Literal["thermal", "renewable", "storage", "demand", "uncertainty"]
@@ -49,12 +50,7 @@ def register_resource(tx: Connection, caller: Caller, resource: Resource) -> Res
         faults.append(Fault(("participant",), NOT_REGISTERED, resource.participant))
     if not known_buses(tx, resource.network, {resource.bus}):
         faults.append(Fault(("bus",), "is not a bus of the network", resource.bus))
-    # Held until the commit, so that the two halves of a clash cannot pass each other.
-    lock(tx, f"resources of {resource.participant}")
-    other = {"demand": "offers", "uncertainty": None}.get(resource.kind, "bids")
-    same = equal_to(resources, network=resource.network, id=resource.id, participant=resource.participant)
-    if other and tx.scalar(sa.select(sa.exists().where(*same, resources.c.collection == other))):
-        faults.append(Fault(("id",), SHARED_ID, resource.id))
+    faults += _shared_id_faults(tx, resource)
     if faults:
         raise InputError(faults)
     if not add_resources(tx, caller, [resource]):
@@ -117,6 +113,23 @@ def own_resources(tx: Connection, caller: Caller, network_id: str) -> list[tuple
 
 def participant_ids(tx: Connection) -> set[str]:
     return set(tx.scalars(sa.select(participants.c.id)))
+
+
+def _shared_id_faults(tx: Connection, resource: Resource) -> list[Fault]:
+    """A market with both would be no valid case, and once its gate had closed nobody could mend it."""
+    if resource.kind == "uncertainty":
+        return []
+    # Held until the commit, so that the two halves of a clash cannot pass each other.
+    lock(tx, f"resources of {resource.participant}")
+    other = "offers" if resource.kind == "demand" else "bids"
+    clash = {"collection": other, "id": resource.id, "participant": resource.participant}
+    if tx.scalar(sa.select(sa.exists().where(*equal_to(resources, network=resource.network, **clash)))):
+        return [Fault(("id",), SHARED_ID, resource.id)]
+    # A submission outlives its resource.
+    if market_id := open_market_with(tx, resource.network, **clash):
+        cause = f"{SHARED_ID}; withdraw it from the {other} of the open market {market_id!r} first"
+        return [Fault(("id",), cause, resource.id)]
+    return []
 
 
 def _detail(row: sa.RowMapping) -> dict[str, Any]:

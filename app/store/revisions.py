@@ -18,7 +18,7 @@ from app.store.database import CLOCK, equal_to
 from app.store.errors import NotFound
 from app.store.markets import get_market
 from app.store.paging import Page, Window, read_page
-from app.store.tables import revisions, submissions
+from app.store.tables import markets, revisions, submissions
 
 Collection = Literal["offers", "bids", "uncertainties", "ftrs"]
 _T = TypeVar("_T")
@@ -152,6 +152,17 @@ def submitters(tx: Connection, market_id: str) -> set[str]:
     """The participants with a standing submission."""
     query = _LATEST.where(revisions.c.market == market_id, revisions.c.item.is_not(None))
     return set(tx.scalars(query.with_only_columns(revisions.c.participant).distinct()))
+
+
+def open_market_with(
+    tx: Connection, network_id: str, *, collection: str, id: str, participant: str
+) -> str | None:
+    """An open market on this network in which that submission stands, if there is one."""
+    which = equal_to(revisions, collection=collection, id=id, participant=participant)
+    on_network = sa.select(markets.c.id).where(markets.c.network == network_id, markets.c.closed_at.is_(None))
+    query = _LATEST.where(*which, revisions.c.market.in_(on_network), revisions.c.item.is_not(None))
+    found = tx.scalars(query.with_only_columns(revisions.c.market)).all()
+    return next((one for one in sorted(found) if get_market(tx, one).state == "open"), None)
 
 
 def _readable(tx: Connection, caller: Caller, market_id: str) -> sa.ColumnElement[bool]:

@@ -135,3 +135,20 @@ def test_an_offer_and_a_bid_of_one_participant_cannot_share_an_id(either):
 
     case = examples.CASE | {"bids": [examples.ITEMS["bids"] | {"id": site["id"]}]}
     assert either.operator.post("/markets/import", json=case).json()["errors"][0]["field"] == "bids[0].id"
+
+
+@pytest.mark.parametrize(
+    ("method", "mend"), [("DELETE", "/markets/m/offers/G1"), ("POST", "/markets/m/close")]
+)
+def test_a_deleted_plants_id_is_not_free_for_a_demand_while_its_offer_stands_in_an_open_market(
+    either, method, mend
+):
+    network = either.load()["network"]
+    either.operator.delete("/resources/thermal/G1", params={"network": network}).raise_for_status()
+    demand = {"network": network, "id": "G1", "kind": "demand", "participant": "owner-G1", "bus": "a"}
+    refused = either.operator.post("/resources", json=demand)
+    assert refused.status_code == 422
+    assert "withdraw it from the offers of the open market 'm'" in refused.text
+
+    either.operator.request(method, mend).raise_for_status()
+    assert either.operator.post("/resources", json=demand).status_code == 201
