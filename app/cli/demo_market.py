@@ -21,7 +21,12 @@ def run_market(operator: Client) -> tuple[str, dict[str, str]]:
     keys = _register(operator, case)
     day = delivery_day(datetime.now(ZONE).date())
     market = operator.open_market(
-        id=case.name, network=case.name, delivery_date=day, time_zone=ZONE.key, rules=case.rules
+        id=case.name,
+        name="Six-bus example",
+        network=case.name,
+        delivery_date=day,
+        time_zone=ZONE.key,
+        rules=case.rules,
     ).id
     out.print(f"The operator opened the market {market} for {day} in {ZONE.key}.")
 

@@ -168,13 +168,14 @@ class Client:
         delivery_date: date | str,
         time_zone: str,
         id: str | None = None,
+        name: str | None = None,
         period_minutes: int | None = None,
         rules: Rules | Fields | None = None,
         gate_closes_at: datetime | str | None = None,
     ) -> answers.Market:
         day = {"delivery_date": delivery_date, "time_zone": time_zone, "period_minutes": period_minutes}
         terms = {"rules": _chosen(rules), "gate_closes_at": gate_closes_at}
-        return self._post(answers.Market, "markets", id=id, network=network, **day, **terms)
+        return self._post(answers.Market, "markets", id=id, name=name, network=network, **day, **terms)
 
     def import_case(self, case: Case | Fields, *, id: str | None = None) -> answers.Market:
         """Open a market that holds a whole case. Its gate stays open."""

@@ -132,3 +132,10 @@ def test_the_manuals_programs_print_what_they_say(live, monkeypatch, capsys):
     program = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(), re.DOTALL))
     exec(program, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", program, re.MULTILINE)
+
+
+def test_a_market_has_the_name_it_is_given_or_else_its_date(live):
+    live.operator.register_network("n", CASE.network)
+    day = {"network": "n", "delivery_date": "2099-06-01", "time_zone": "UTC"}
+    assert live.operator.open_market(**day, name="First of June").name == "First of June"
+    assert live.operator.open_market(**day).name == "2099-06-01"
