@@ -99,7 +99,7 @@ def _entries(tx: Connection, result_id: int, participant: str) -> list[_Stored]:
 
 
 def _lines(present: Sequence[_Stored], before: Sequence[_Stored]) -> Iterator[StatementLine]:
-    # An offer and a bid may share an id, so one key can have two entries.
+    # The table does not make this key unique, so entries that share one are matched in their order.
     unmatched: dict[tuple[Any, ...], deque[_Stored]] = defaultdict(deque)
     for row in before:
         unmatched[row.item, row.period, row.kind].append(row)

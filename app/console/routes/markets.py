@@ -10,8 +10,8 @@ from app.console.pages import HOME, OperatorVisitor, Visitor, new_router, render
 from app.market.wording import names_in_words
 from app.store import markets
 from app.store.access import Caller
+from app.store.market_overview import Overview, overview
 from app.store.markets import Market
-from app.store.overview import Overview, overview
 from app.store.publications import find_publication
 
 router = new_router()

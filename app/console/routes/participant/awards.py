@@ -9,7 +9,7 @@ from app.api.calls import MarketPath
 from app.api.downloads import published_file
 from app.console import charts
 from app.console.listings import Searched
-from app.console.pages import MemberVisitor, new_router, render
+from app.console.pages import MemberVisitor, new_router
 from app.console.routes.participant.edition import (
     Download,
     Edition,
@@ -21,8 +21,8 @@ from app.console.routes.participant.edition import (
 from app.market.case import id_order
 from app.market.fields import MAX_PERIODS, Id
 from app.store.errors import NotFound
-from app.store.overviews import ItemOverview, PeriodAward, item_overviews, period_awards
 from app.store.paging import Window
+from app.store.publication_overview import ItemOverview, PeriodAward, item_overviews, period_awards
 from app.store.published import Award, PublishedPage, read_awards, read_prices
 
 router = new_router()
@@ -54,19 +54,13 @@ def awards_page(
         if chosen is None:
             awards = period_awards(tx, call.caller, market_id, edition.version)
         else:
-            # An offer and a bid may share an id.
-            day = Window(limit=2 * MAX_PERIODS)
-            both = read_awards(
-                tx, call.caller, market_id, day, edition.version, chosen.participant, chosen.item
-            )
-            awards = [one for one in both.items if one.collection == chosen.collection]
+            day, which = Window(limit=MAX_PERIODS), (chosen.participant, chosen.item)
+            awards = read_awards(tx, call.caller, market_id, day, edition.version, *which).items
             prices = read_prices(tx, market_id, day, edition.version, chosen.bus).items
     offers, bids = ([one for one in awards if one.collection == name] for name in ("offers", "bids"))
-    return render(
+    return edition.page(
         request,
-        "participant/awards.html",
-        market=edition.market,
-        edition=edition,
+        "awards.html",
         listing=search.among(items, lambda one: (one.item, one.bus, one.participant)),
         chosen=chosen,
         offers=offers,

@@ -31,6 +31,9 @@ class Edition:
     def labels(self) -> list[str]:
         return charts.period_labels(*self._day)
 
+    def page(self, request: Request, template: str, /, **context: Any) -> Response:
+        return render(request, f"participant/{template}", market=self.market, edition=self, **context)
+
     def by_period(self, traces: list[dict[str, Any]], y: dict[str, Any]) -> charts.Figure:
         """A chart of traces that have a `y` for each period."""
         placed = [{"x": self.labels, "hovertemplate": "%{y:,.2f}"} | trace for trace in traces]

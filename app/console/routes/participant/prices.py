@@ -8,7 +8,7 @@ from app.api.calls import MarketPath
 from app.api.downloads import published_file
 from app.console import charts
 from app.console.listings import Searched
-from app.console.pages import Visitor, new_router, render
+from app.console.pages import Visitor, new_router
 from app.console.routes.participant.edition import (
     Download,
     Edition,
@@ -21,8 +21,8 @@ from app.console.routes.participant.standing import standing_submissions
 from app.market.case import id_order
 from app.market.fields import MAX_PERIODS, Id
 from app.store.errors import NotFound
-from app.store.overviews import bus_overviews
 from app.store.paging import Window
+from app.store.publication_overview import bus_overviews
 from app.store.published import Price, PublishedPage, read_prices
 from app.store.revisions import Collection
 
@@ -58,11 +58,9 @@ def prices_page(
         prices = read_prices(tx, market_id, Window(limit=MAX_PERIODS), edition.version, bus).items
     if not prices:
         raise NotFound(f"The market {market_id!r} has no bus {bus!r}.")
-    return render(
+    return edition.page(
         request,
-        "participant/prices.html",
-        market=edition.market,
-        edition=edition,
+        "prices.html",
         listing=listing,
         own=own,
         bus=bus,

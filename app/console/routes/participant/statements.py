@@ -11,13 +11,13 @@ from fastapi import Request, Response
 from app.api.calls import MarketPath
 from app.api.downloads import statement_file
 from app.console.listings import Searched
-from app.console.pages import HOME, Visitor, new_router, render, see_other
+from app.console.pages import HOME, Visitor, new_router, see_other
 from app.console.routes.participant.edition import Download, Version, find_edition, not_published
 from app.console.templating import segment
 from app.market.case import id_order
 from app.market.fields import OPERATOR, Id
 from app.market.statements import EntryKind
-from app.store.overviews import statement_overviews
+from app.store.publication_overview import statement_overviews
 from app.store.statements import StatementLine, read_statement
 
 router = new_router()
@@ -60,11 +60,9 @@ def statements_page(
         own = f"{HOME}/markets/{market_id}/statements/{segment(call.caller.participant)}"
         return see_other(f"{own}?version={version}" if version else own)
     heads.sort(key=lambda head: (head.participant != OPERATOR, id_order(head.participant)))
-    return render(
+    return edition.page(
         request,
-        "participant/statements.html",
-        market=edition.market,
-        edition=edition,
+        "statements.html",
         listing=search.among(heads, lambda head: [head.participant]),
         totals=[head.total for head in heads],
     )
@@ -90,11 +88,9 @@ def statement_page(
         statement = read_statement(tx, call.caller, market_id, participant, edition.version)
         versions = statement_overviews(tx, call.caller, market_id, participant=participant)
     items = sorted(_grouped(statement.entries, lambda line: line.item), key=lambda item: id_order(item.name))
-    return render(
+    return edition.page(
         request,
-        "participant/statement.html",
-        market=edition.market,
-        edition=edition,
+        "statement.html",
         statement=statement,
         versions=versions,
         kinds=Group(participant, statement.entries).kinds,

@@ -1,4 +1,4 @@
-"""Markets at a glance: the newest first, who has yet to submit, and how their clearings stand."""
+"""A market at a glance: the time to its gate, who has yet to submit, and how its clearings stand."""
 
 from collections import defaultdict
 from dataclasses import dataclass
