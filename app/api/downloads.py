@@ -1,27 +1,28 @@
 """The files that people download, for every front end."""
 
-from collections.abc import Callable
-from typing import Any, Literal
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import IO, Any, Literal
 
 from fastapi import Response
+from fastapi.responses import StreamingResponse
 
 from app.api import uploading
 from app.api.calls import Call
-from app.api.csv_replies import Format, all_rows, file_reply
+from app.api.negotiation import MEDIA_TYPES, Format
+from app.formats.csv_out import csv_file
 from app.formats.study_tables import TableFormat, render
 from app.formats.table_columns import Table
 from app.store import markets, studies
-from app.store.paging import Window
+from app.store.paging import Window, all_rows
 from app.store.published import PublishedPage
 from app.store.revisions import Collection
 from app.store.statements import Statement
 
 FileFormat = Literal["xlsx", "csv"]
 
-TEMPLATE_TYPES = {
-    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    "csv": "text/csv",
-}
 _STUDY_FILES: dict[TableFormat, tuple[str, str]] = {
     "csv": ("csv", "text/csv"),
     "json": ("json", "application/json"),
@@ -34,7 +35,7 @@ def template_file(
 ) -> Response:
     content = uploading.template(call, market_id, file_format, collection)
     name = f"{market_id}-{collection or 'template'}.{file_format}"
-    return Response(content, media_type=TEMPLATE_TYPES[file_format], headers=_saved_as(name))
+    return Response(content, media_type=MEDIA_TYPES[file_format], headers=_saved_as(name))
 
 
 def published_file(
@@ -44,12 +45,12 @@ def published_file(
     # The first page is read before the answer begins, while a refusal can still be sent.
     first = read(Window())
     table = Table(name, all_rows(first, read), _time_zone(call, market_id))
-    return file_reply(table, wanted, f"{market_id}-{name}-v{first.version}")
+    return _table_file(table, wanted, f"{market_id}-{name}-v{first.version}")
 
 
 def statement_file(call: Call, statement: Statement, wanted: Format) -> Response:
     table = Table("statements", statement.entries, _time_zone(call, statement.market))
-    return file_reply(table, wanted, f"{statement.market}-{statement.participant}-v{statement.version}")
+    return _table_file(table, wanted, f"{statement.market}-{statement.participant}-v{statement.version}")
 
 
 def study_file(call: Call, study_id: str, table_format: TableFormat) -> Response:
@@ -59,8 +60,34 @@ def study_file(call: Call, study_id: str, table_format: TableFormat) -> Response
     return Response(render(comparison, table_format), media_type=media_type, headers=headers)
 
 
+def _table_file(table: Table, wanted: Format, file_stem: str) -> StreamingResponse:
+    chunks = _workbook(table) if wanted == "xlsx" else csv_file(table.header, table.rows())
+    headers = _saved_as(f"{file_stem}.{wanted}") | {"Vary": "Accept"}
+    return StreamingResponse(chunks, media_type=MEDIA_TYPES[wanted], headers=headers)
+
+
+def _workbook(table: Table) -> Iterator[bytes]:
+    """It is written to disk before the answer begins, so that a failure is still answered as one."""
+    # openpyxl is slow to import, and most processes never need it.
+    from app.formats.xlsx_out import write_xlsx
+
+    with ExitStack() as on_failure:
+        file = on_failure.enter_context(tempfile.TemporaryFile())
+        write_xlsx([table], file)
+        on_failure.pop_all()
+    return _drained(file)
+
+
+def _drained(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        while chunk := file.read(2**16):
+            yield chunk
+
+
 def _saved_as(file_name: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{file_name}"'}
+    plain = re.sub(r"[^A-Za-z0-9._-]", "_", file_name)
+    return {"Content-Disposition": f'attachment; filename="{plain}"'}
 
 
 def _time_zone(call: Call, market_id: str) -> str:

@@ -20,7 +20,8 @@ from app.store import submissions
 from app.store.access import Caller
 from app.store.markets import get_market
 from app.store.networks import load_network
-from app.store.resources import own_resources, participant_ids
+from app.store.participants import participant_ids
+from app.store.resources import own_resources
 from app.store.revisions import Collection, Receipt
 
 _HELP = [

@@ -183,9 +183,7 @@ def sweep(database: Database, *, max_attempts: int) -> list[str]:
         spent = jobs.update().where(_unlocked(sa.and_(expired, jobs.c.attempts >= max_attempts)))
         tx.execute(spent.values(state="failed", error=silent, finished_at=moment))
         again = jobs.update().where(_unlocked(sa.and_(expired, jobs.c.attempts < max_attempts)))
-        return list(
-            tx.scalars(again.values(state="queued", error=silent).returning(jobs.c.id))
-        )
+        return list(tx.scalars(again.values(state="queued", error=silent).returning(jobs.c.id)))
 
 
 def _unlocked(condition: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:

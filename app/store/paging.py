@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -42,6 +42,15 @@ def read_page(
         key = json.dumps([rows[window.limit - 1][column] for column in order])
         cursor = base64.urlsafe_b64encode(key.encode()).decode().rstrip("=")
     return Page(items=[build(row) for row in rows[: window.limit]], next=cursor)
+
+
+def all_rows(first: Page[Any], read: Callable[[Window], Page[Any]]) -> Iterator[Any]:
+    """With a transaction for each page that `read` gives, a slow download holds no connection."""
+    page = first
+    yield from page.items
+    while page.next is not None:
+        page = read(Window(page.next, limit=5_000))
+        yield from page.items
 
 
 def _decode(cursor: str, order: Sequence[sa.Column[Any]]) -> list[str | int]:

@@ -52,5 +52,9 @@ def add_missing(tx: Connection, caller: Caller, ids: Iterable[str]) -> None:
         note_many(tx, caller, None, [("participant.register", name, {"name": None}) for name in added])
 
 
+def participant_ids(tx: Connection) -> set[str]:
+    return set(tx.scalars(sa.select(participants.c.id)))
+
+
 def unregistered(tx: Connection, ids: set[str]) -> set[str]:
     return ids - set(tx.scalars(sa.select(participants.c.id).where(among(participants.c.id, ids))))

@@ -16,7 +16,7 @@ from app.store.networks import hold_network, known_buses
 from app.store.paging import Page, Window, read_page
 from app.store.participants import NOT_REGISTERED, unregistered
 from app.store.revisions import open_market_with
-from app.store.tables import participants, resources
+from app.store.tables import resources
 
 ResourceKind = Literal["thermal", "renewable", "storage", "demand", "uncertainty"]
 
@@ -109,10 +109,6 @@ def own_resources(tx: Connection, caller: Caller, network_id: str) -> list[tuple
     )
     rows = sorted(tx.execute(query).mappings(), key=lambda row: COLLECTIONS.index(row["collection"]))
     return [(row["collection"], _resource(row)) for row in rows]
-
-
-def participant_ids(tx: Connection) -> set[str]:
-    return set(tx.scalars(sa.select(participants.c.id)))
 
 
 def _shared_id_faults(tx: Connection, resource: Resource) -> list[Fault]:

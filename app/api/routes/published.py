@@ -3,8 +3,8 @@ from typing import Annotated
 from fastapi import Depends, Path, Query, Response
 
 from app.api.calls import Anyone, Call, CallBy, Limit, MarketPath, Member, Paged
-from app.api.csv_replies import ALSO_FILES, WantedFormat
 from app.api.downloads import published_file, statement_file
+from app.api.negotiation import ALSO_FILES, WantedFormat
 from app.api.routing import new_router
 from app.market.fields import MAX_PERIODS, Id
 from app.store import published, statements

@@ -5,8 +5,8 @@ from sqlalchemy import Connection
 
 from app.api import examples
 from app.api.calls import Operator, OperatorPost, Paged
-from app.api.csv_replies import ALSO_CSV, WantsCsv
 from app.api.downloads import study_file
+from app.api.negotiation import ALSO_CSV, WantsCsv
 from app.api.queueing import Queue
 from app.api.routing import new_router
 from app.formats.study_tables import render

@@ -4,7 +4,8 @@ from fastapi import Query, Response
 
 from app.api import uploading
 from app.api.calls import MarketPath, Member, MemberPost
-from app.api.downloads import TEMPLATE_TYPES, FileFormat, template_file
+from app.api.downloads import FileFormat, template_file
+from app.api.negotiation import MEDIA_TYPES
 from app.api.routing import FileBody, file_examples, new_router
 from app.api.uploading import Upload
 from app.formats.sheets.values import DecimalMark
@@ -37,7 +38,7 @@ def upload_spreadsheet(
 @router.get(
     "/markets/{market_id}/template",
     response_class=Response,
-    responses={200: {"content": dict.fromkeys(TEMPLATE_TYPES.values(), _FILE)}},
+    responses={200: {"content": {MEDIA_TYPES["xlsx"]: _FILE, MEDIA_TYPES["csv"]: _FILE}}},
 )
 def get_template(
     call: Member,

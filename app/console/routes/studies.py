@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from app.api.csv_replies import all_rows
 from app.api.downloads import study_file
 from app.console import charts
 from app.console.listings import Searched
@@ -13,7 +12,7 @@ from app.formats.study_tables import TableFormat
 from app.market.comparison import Row
 from app.market.fields import Id
 from app.store import studies
-from app.store.paging import Page, Window
+from app.store.paging import Page, Window, all_rows
 
 router = new_router()
 
