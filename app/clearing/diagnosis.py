@@ -76,6 +76,7 @@ def shortages_in_words(shortages: list[Shortage]) -> list[str]:
             sentences.append(
                 f"{trouble} in {periods_in_words(s.period for s in found)}, "
                 f"at {'bus' if len(buses) == 1 else 'buses'} {names_in_words(buses)}: "
-                f"the most is {by_period.max():,.3f} MW, in period {by_period.round(6).argmax()}."
+                f"the largest shortfall is {by_period.max():,.3f} MW, "
+                f"in period {by_period.round(6).argmax()}."
             )
     return sentences

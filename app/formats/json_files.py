@@ -41,12 +41,23 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
 
 def read_case(path: str | PathLike[str]) -> Case:
     """Read a case file, or raise `InputError`."""
-    return parse(Case, load_json(read_bytes(path)))
+    return parse(Case, _document(path, "case", other="result", mark="settlement"))
 
 
 def read_result(path: str | PathLike[str]) -> Result:
     """Read a result file, or raise `InputError`."""
-    return parse(Result, load_json(read_bytes(path)))
+    return parse(Result, _document(path, "result", other="case", mark="network"))
+
+
+def _document(path: str | PathLike[str], wanted: str, other: str, mark: str) -> Any:
+    """`mark` is a field that only the `other` kind of file has."""
+    if (content := read_bytes(path)).startswith(b"PK"):
+        raise InputError(
+            [Fault((), "is a workbook; `gridclear convert` makes a case file of a case's workbook")]
+        )
+    if isinstance(document := load_json(content), dict) and mark in document:
+        raise InputError([Fault((), f"is a {other}, where a {wanted} is expected")])
+    return document
 
 
 def _shallow(document: Any) -> Any:

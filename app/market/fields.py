@@ -46,9 +46,11 @@ def _plain_text(text: str) -> str:
     return text
 
 
-def _not_the_operator(name: str) -> str:
+def _not_reserved(name: str) -> str:
     if name == OPERATOR:
         raise ValueError(f"{OPERATOR!r} is the market's own account; choose another id")
+    if name in (".", ".."):
+        raise ValueError("cannot stand in the address of a statement; choose another id")
     return name
 
 
@@ -61,7 +63,7 @@ WHOLE = BeforeValidator(_whole)
 
 Id = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_plain_text)]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_plain_text)]
-ParticipantId = Annotated[Id, AfterValidator(_not_the_operator)]
+ParticipantId = Annotated[Id, AfterValidator(_not_reserved)]
 
 Mw = Annotated[float, Field(strict=True, ge=0, le=MAX_MW)]
 PositiveMw = Annotated[float, Field(strict=True, gt=0, le=MAX_MW)]

@@ -16,9 +16,12 @@ _LARGEST = 1e24
 def identity_faults(case: Case, result: Result) -> Iterator[str]:
     if result.case_hash != case.digest():
         yield "the result is for another case: its case_hash is not this case's"
-    for name in ("name", "periods", "period_minutes", "time_zone", "rules"):
+    for name in ("name", "periods", "period_minutes", "time_zone"):
         if getattr(result, name) != getattr(case, name):
             yield f"the result and the case differ in {name}"
+    for name, used in result.rules:
+        if used != (given := getattr(case.rules, name)):
+            yield f"the result and the case differ in rules: {name} is {used} in one and {given} in the other"
     if result.period_starts != case.period_starts():
         yield "the result and the case differ in period_starts"
 

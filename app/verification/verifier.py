@@ -19,7 +19,8 @@ def verify(case: Case, result: Result) -> list[str]:
     faults = list(identity_faults(case, result))
     if malformed := list(shape_faults(case, result)):
         return faults + malformed
-    if result.status == "infeasible":
+    # Under other rules nearly every check would fail, and bury the cause.
+    if result.status == "infeasible" or result.rules != case.rules:
         return faults
     # Absent limits are infinite, and their products with zero are never read.
     with np.errstate(all="ignore"):

@@ -117,7 +117,7 @@ def test_a_diagnosis_names_the_periods_buses_lines_and_mw():
     assert [(s.period, s.bus, s.mw) for s in result.diagnosis.shortages] == [(2, "b", 12), (3, "b", 30)]
     assert result.diagnosis.summary == (
         "The market cannot be served. Demand cannot be met in periods 2 and 3, at bus b: "
-        "the most is 30.000 MW, in period 3. Lines at their limits: L."
+        "the largest shortfall is 30.000 MW, in period 3. Lines at their limits: L."
     )
 
 
@@ -125,7 +125,10 @@ def test_a_diagnosis_names_the_periods_buses_lines_and_mw():
     ("case", "words"),
     [
         (lambda: tiny([], [item("D", demand_mw=5)]), "Demand cannot be met in period 1, at bus a"),
-        (lambda: tiny([thermal("P", 1, -5, min_mw=-5, must_run=True)], []), "the most is 5.000 MW"),
+        (
+            lambda: tiny([thermal("P", 1, -5, min_mw=-5, must_run=True)], []),
+            "the largest shortfall is 5.000 MW",
+        ),
         (lambda: tiny([], [], uncertainties=[item("U", up_mw=0, down_mw=4)]), "Downward uncertainty"),
         (
             lambda: two_buses(
