@@ -20,10 +20,12 @@ def verify(
     Give the flags that it was cleared with. Exits 0 when it is sound, 2 on bad input, and 5 on faults.
     """
     from app import verification
+    from app.verification.shapes import identity_faults
 
     case = case_from(case_file, gap=gap, bus_budget=bus_budget, system_budget=system_budget)
     result = result_from(result_file)
-    if faults := verification.verify(case, result):
+    # Against another case nearly every check would fail, and bury the cause.
+    if faults := list(identity_faults(case, result)) or verification.verify(case, result):
         out.print("\n".join(faults[:_FAULTS_SHOWN]))
         out.print(f"{len(faults)} {'fault' if len(faults) == 1 else 'faults'} found.")
         raise typer.Exit(int(Exit.FAULTS_FOUND))

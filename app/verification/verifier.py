@@ -19,8 +19,7 @@ def verify(case: Case, result: Result) -> list[str]:
     faults = list(identity_faults(case, result))
     if malformed := list(shape_faults(case, result)):
         return faults + malformed
-    # Under other rules nearly every check would fail, and bury the cause.
-    if result.status == "infeasible" or result.rules != case.rules:
+    if result.status == "infeasible":
         return faults
     # Absent limits are infinite, and their products with zero are never read.
     with np.errstate(all="ignore"):
