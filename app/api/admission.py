@@ -1,13 +1,18 @@
 """Letting a key in. Every front end calls `admit` before it reads a body."""
 
+import asyncio
 import hashlib
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from fastapi import Request
-from fastapi.concurrency import run_in_threadpool
 
 from app.store.access import Caller
 from app.store.database import Database
 from app.store.keys import authenticate
+
+# In a rush, FastAPI's forty threads would spend more time fighting over the interpreter than looking up keys.
+_key_checkers = ThreadPoolExecutor(2, "admit")
 
 
 async def admit(request: Request, secret: str) -> Caller:
@@ -16,7 +21,8 @@ async def admit(request: Request, secret: str) -> Caller:
     # The rate comes first, so that a flood from one key does not reach the database.
     rates.take(digest)
     try:
-        request.state.caller = await run_in_threadpool(_caller, request.app.state.database, secret)
+        look_up = partial(_caller, request.app.state.database, secret)
+        request.state.caller = await asyncio.get_running_loop().run_in_executor(_key_checkers, look_up)
     except BaseException:
         # Made-up keys must not fill the memory with their buckets.
         rates.forget(digest)

@@ -86,9 +86,10 @@ def test_a_batch_is_all_or_nothing(either):
     either.load()
     either.post(
         "/resources",
-        {"network": either.operator.get("/markets/m").json()["network"]} | item("G1", kind="demand"),
+        {"network": either.operator.get("/markets/m").json()["network"]}
+        | item("works", kind="demand", participant="owner-G1"),
     )
-    owner, bid = either.participant("owner-G1"), item("G1", demand_mw=5)
+    owner, bid = either.participant("owner-G1"), item("works", demand_mw=5, participant="owner-G1")
     bad = {"offers": [G1], "bids": [bid, bid | {"demand_mw": [1, 2, 3]}]}
     assert fields(owner.post("/markets/m/submissions", json=bad)) == ["bids[1].id", "bids[1].demand_mw"]
     assert history(owner) == [1]

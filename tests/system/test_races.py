@@ -1,10 +1,11 @@
 """Races between clients of two API processes, with two workers sweeping."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
 from threading import Event
 
+import httpx
 import psutil
 import pytest
 
@@ -168,11 +169,16 @@ def test_an_api_process_that_dies_is_replaced_and_all_stop_with_the_service(site
     wait_until(lambda: is_gone(first), "the process to die")
     second = descendant("app.cli.api_process", site.api.pid)
 
-    # With the first process frozen, only the new one can answer.
+    def metrics():
+        # Connections are dealt among the processes, and those dealt to the frozen one get no answer.
+        with suppress(httpx.TimeoutException):
+            return site.client(site.key).get("/metrics", timeout=1).text
+
     psutil.Process(site.api.pid).suspend()
-    ok(site.client(site.key).get("/v1/markets"))
-    counted = site.client(site.key).get("/metrics").text
-    psutil.Process(site.api.pid).resume()
+    try:
+        counted = wait_until(metrics, "the new process to answer")
+    finally:
+        psutil.Process(site.api.pid).resume()
     assert 'route="/v1/keys"' in counted, "the metrics must cover every process"
 
     assert site.api.stop() == 0
