@@ -5,6 +5,7 @@ Nothing is taken on trust. Each row is built afresh and holds for any case, and 
 
 import numpy as np
 
+from app.clearing.commitment import WHOLE
 from app.clearing.master import Master, Row
 from app.clearing.rows import Cut, cut_row, limit_row
 from app.clearing.uncertainty import UncertaintySet
@@ -31,7 +32,7 @@ def earlier_rows(master: Master, sets: list[UncertaintySet], earlier: Result) ->
 def earlier_choices(master: Master, earlier: Result, relaxed: Array) -> Array:
     """The earlier commitment, and the relaxation rounded up for storage and for units that are new."""
     choices = np.zeros(len(relaxed))
-    choices[master.choices] = relaxed[master.prompts] > 1e-6
+    choices[master.choices] = relaxed[master.prompts] > WHOLE
     for name, resource in master.model.offers.items():
         if resource.size_mw and name in earlier.offers and earlier.offers[name].committed:
             choices[resource.choices] = earlier.offers[name].committed

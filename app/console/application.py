@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import FastAPI, Response
@@ -11,6 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
 from app.api import application as api
+from app.console.charts import plotly_script
 from app.console.framing import Framing
 from app.console.pages import HOME
 from app.console.routes import clearings, markets, participant, results, sign_in, studies
@@ -23,9 +23,8 @@ class _Assets(StaticFiles):
     """Our own files, and the `plotly.min.js` of the installed package."""
 
     def lookup_path(self, path: str) -> tuple[str, os.stat_result | None]:
-        # Finding the package does not import it, which would cost time and memory.
-        if path == "plotly.min.js" and (plotly := find_spec("plotly")) and plotly.origin:
-            file = Path(plotly.origin).with_name("package_data") / path
+        if path == "plotly.min.js":
+            file = plotly_script()
             return str(file), file.stat()
         return super().lookup_path(path)
 

@@ -7,6 +7,8 @@ would read some HTML. The exceptions are templates, such as `hovertemplate`, whi
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -55,3 +57,11 @@ def period_axis(starts: Sequence[datetime] | None, time_zone: str, periods: int)
     """The axis for traces whose x is `period_labels`."""
     title = "Period" if starts is None else f"Start of period ({time_zone})"
     return name_axis(title, tickmode="linear", dtick=-(-periods // _MOST_TICKS), showgrid=False)
+
+
+def plotly_script() -> Path:
+    """The installed package's `plotly.min.js`. Importing the package would cost time and memory."""
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("charts need the package plotly")
+    return Path(package.origin).with_name("package_data") / "plotly.min.js"

@@ -5,12 +5,11 @@ import hashlib
 import json
 from base64 import b64encode
 from importlib.resources import files
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from markupsafe import Markup
 
+from app.console.charts import plotly_script
 from app.console.templating import environment
 from app.console.views import PAGES
 from app.console.views.day import Day
@@ -63,9 +62,6 @@ def _views(day: Day) -> dict[str, Any]:
 
 
 def _plotly() -> str:
-    package = find_spec("plotly")
-    if package is None or package.origin is None:
-        raise ModuleNotFoundError("the report needs the package plotly")
-    script = (Path(package.origin).with_name("package_data") / "plotly.min.js").read_text("utf-8")
+    script = plotly_script().read_text("utf-8")
     # Either would end the script's element early, or keep it from ending.
     return script.replace("</script", r"<\/script").replace("<!--", r"\x3C!--")
