@@ -4,7 +4,7 @@ import logging
 
 from celery import Celery
 
-from app.settings import Settings
+from gridclear.app.settings import Settings
 
 RUN_JOB = "gridclear.run_job"
 

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 
-from app.clearing.clock import Clock
-from app.clearing.engine import clear
-from app.market.case import Case
-from app.market.errors import ClearingError
-from app.market.options import ClearingOptions, Progress
-from app.market.result import Result
-from app.settlement.ledger import settle
-from app.verification import verify
-from app.verification.stress import stress_test
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.engine import clear
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.options import ClearingOptions, Progress
+from gridclear.app.market.result import Result
+from gridclear.app.settlement.ledger import settle
+from gridclear.app.verification import verify
+from gridclear.app.verification.stress import stress_test
 
 
 def clear_market(

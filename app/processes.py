@@ -8,6 +8,9 @@ import threading
 from datetime import UTC, datetime
 from typing import Any
 
+#: Users filter their logs by this name, so it does not follow the module's.
+REQUEST_LOGGER = "app.api.requests"
+
 #: What every record has, and the extras of uvicorn and Celery that only repeat the message.
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message", "data"}
 _SECRETS = re.compile(
@@ -18,7 +21,7 @@ _SECRETS = re.compile(
 def python_module(name: str) -> list[str]:
     """The command that runs one of our modules.
 
-    `-P` keeps the current folder off the import path, where a user's own `app.py` would shadow ours.
+    `-P` keeps the current folder off the import path, where a user's own files could shadow our imports.
     """
     return [sys.executable, "-P", "-m", name]
 
@@ -31,7 +34,7 @@ def start_logging(level: int) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Text() if sys.stderr.isatty() else _Json())
     logging.basicConfig(handlers=[handler])
-    for name in ("app", "worker", "uvicorn"):
+    for name in ("gridclear", REQUEST_LOGGER, "uvicorn"):
         logging.getLogger(name).setLevel(level)
     logging.captureWarnings(True)
     sys.excepthook = _log_uncaught
@@ -40,7 +43,7 @@ def start_logging(level: int) -> None:
 
 def _log_uncaught(*error: Any) -> None:
     if not issubclass(error[0], KeyboardInterrupt | SystemExit):
-        logging.getLogger("app").critical("uncaught %s", error[0].__name__, exc_info=error)
+        logging.getLogger("gridclear").critical("uncaught %s", error[0].__name__, exc_info=error)
 
 
 def _hidden(value: object) -> object:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import httpx
 import numpy as np
 
-from app.market.case import Case
-from app.store import keys
-from app.store.access import ADMINISTRATOR
 from benchmarks.load_history import download_prices, store_days, time_reads
 from benchmarks.load_rush import count_lost, open_rush_market, rush
 from benchmarks.load_service import Service, new_service
 from benchmarks.one_run import load
+from gridclear.app.market.case import Case
+from gridclear.app.store import keys
+from gridclear.app.store.access import ADMINISTRATOR
 
 _WARM_UP_SHARE = 0.1
 

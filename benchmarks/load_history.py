@@ -12,13 +12,13 @@ from urllib.parse import quote
 import httpx
 import sqlalchemy as sa
 
-from app.market.case import Case
-from app.market.result import Result
-from app.pipeline import clear_market
-from app.store import clearings, imports, jobs, keys, markets, publications, tables
-from app.store.access import ADMINISTRATOR
-from app.store.database import Database, new_id
 from benchmarks.load_service import Service
+from gridclear.app.market.case import Case
+from gridclear.app.market.result import Result
+from gridclear.app.pipeline import clear_market
+from gridclear.app.store import clearings, imports, jobs, keys, markets, publications, tables
+from gridclear.app.store.access import ADMINISTRATOR
+from gridclear.app.store.database import Database, new_id
 
 _RESULT_ROWS = tables.prices, tables.awards, tables.flows, tables.entries
 # Reads take turns among keys, so that none meets its limit on requests a second.

@@ -11,12 +11,12 @@ from typing import Any
 
 import httpx
 
-from app.market.case import Case
-from app.market.offers import ThermalOffer
-from app.store import keys, markets, networks, participants, resources
-from app.store.access import ADMINISTRATOR
-from app.store.database import Database, now
 from benchmarks.load_service import LOOPBACK, Service
+from gridclear.app.market.case import Case
+from gridclear.app.market.offers import ThermalOffer
+from gridclear.app.store import keys, markets, networks, participants, resources
+from gridclear.app.store.access import ADMINISTRATOR
+from gridclear.app.store.database import Database, now
 
 _MARKET = "rush"
 _UNITS_EACH = 5

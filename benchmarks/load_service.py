@@ -12,9 +12,9 @@ import psutil
 import psycopg
 import sqlalchemy as sa
 
-from app.processes import python_module
-from app.store.database import Database, new_id
-from app.store.schema import migrate
+from gridclear.app.processes import python_module
+from gridclear.app.store.database import Database, new_id
+from gridclear.app.store.schema import migrate
 
 LOOPBACK = "127.0.0.1"
 
@@ -45,7 +45,7 @@ def new_service(postgres_url: str, workers: int) -> Iterator[Service]:
             name: text for name, text in os.environ.items() if not name.upper().startswith("GRIDCLEAR_")
         }
         environment |= {"GRIDCLEAR_DATABASE_URL": url, "PYTHONUNBUFFERED": "1"}
-        command = [*python_module("app.cli"), "serve", "--port", "0", "--workers", str(workers)]
+        command = [*python_module("gridclear.app.cli"), "serve", "--port", "0", "--workers", str(workers)]
         with (
             tempfile.TemporaryFile("w+") as log,
             subprocess.Popen(

@@ -10,13 +10,13 @@ import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from app.formats.json_files import read_bytes
-from app.formats.recognise import convert
-from app.market.case import Case
-from app.market.errors import ClearingError
-from app.market.options import ClearingOptions
 from benchmarks import peers
 from benchmarks.generator import Size, generate
+from gridclear.app.formats.json_files import read_bytes
+from gridclear.app.formats.recognise import convert
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.options import ClearingOptions
 
 TOOLS = ("gridclear", "textbook", "egret", "pypsa")
 GAP = 0.001
@@ -79,7 +79,7 @@ def _run(tool: str, case: Case, cap_seconds: float, threads: int) -> Run:
         cost = peer.clear(case, GAP)
         return Run("optimal", time.perf_counter() - began, _peak_mb(), cost)
 
-    from app.pipeline import clear_market
+    from gridclear.app.pipeline import clear_market
 
     method = "textbook" if tool == "textbook" else "default"
     options = ClearingOptions.model_validate(

@@ -5,9 +5,9 @@ Both take hourly thermal units with constant offers, renewables and fixed demand
 
 from typing import Any
 
-from app.market.case import Case
-from app.market.fields import by_period, listed_series
-from app.market.offers import RenewableOffer, ThermalOffer
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import by_period, listed_series
+from gridclear.app.market.offers import RenewableOffer, ThermalOffer
 
 _NO_LIMIT_MW = 1e6
 

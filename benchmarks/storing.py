@@ -7,13 +7,13 @@ import sys
 import tempfile
 import time
 
-from app.pipeline import clear_market
-from app.settings import Settings
-from app.store import clearings, imports, jobs
-from app.store.access import ADMINISTRATOR
-from app.store.database import Database
-from app.store.schema import migrate
 from benchmarks.one_run import load
+from gridclear.app.pipeline import clear_market
+from gridclear.app.settings import Settings
+from gridclear.app.store import clearings, imports, jobs
+from gridclear.app.store.access import ADMINISTRATOR
+from gridclear.app.store.database import Database
+from gridclear.app.store.schema import migrate
 
 
 def main(source: str, database_url: str) -> None:

@@ -6,18 +6,18 @@ The names listed in `__all__` are the public interface, and keep working in ever
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from app.formats.json_files import read_case, read_result
-from app.market.case import Case
-from app.market.errors import ClearingError, InputError
-from app.market.options import ClearingOptions
-from app.market.result import Result
+from gridclear.app.formats.json_files import read_case, read_result
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import ClearingError, InputError
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.result import Result
 
 if TYPE_CHECKING:
-    from app.client.calls import Client
-    from app.client.errors import ApiError
-    from app.formats.frames import to_frames
-    from app.pipeline import clear_market
-    from app.verification import verify
+    from gridclear.app.client.calls import Client
+    from gridclear.app.client.errors import ApiError
+    from gridclear.app.formats.frames import to_frames
+    from gridclear.app.pipeline import clear_market
+    from gridclear.app.verification import verify
 
 __all__ = [
     "ApiError",
@@ -36,11 +36,11 @@ __all__ = [
 
 # The solver takes a second to import, which a program that only reads results should not pay.
 _ON_FIRST_USE = {
-    "ApiError": "app.client.errors",
-    "Client": "app.client.calls",
-    "clear_market": "app.pipeline",
-    "to_frames": "app.formats.frames",
-    "verify": "app.verification",
+    "ApiError": "gridclear.app.client.errors",
+    "Client": "gridclear.app.client.calls",
+    "clear_market": "gridclear.app.pipeline",
+    "to_frames": "gridclear.app.formats.frames",
+    "verify": "gridclear.app.verification",
 }
 
 

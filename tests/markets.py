@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from app.market.case import Case
-from app.market.errors import parse
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import parse
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

@@ -2,8 +2,8 @@
 
 import random
 
-from app.market.case import Case
-from app.market.errors import parse
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import parse
 from tests.markets import item, line, thermal
 
 

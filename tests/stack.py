@@ -10,9 +10,9 @@ from contextlib import ExitStack, suppress
 import httpx
 import psutil
 
-from app.processes import python_module
+from gridclear.app.processes import python_module
 
-GRIDCLEAR = python_module("app.cli")
+GRIDCLEAR = python_module("gridclear.app.cli")
 #: Far more than anything takes: it ends a hung test, and says nothing about speed.
 PATIENCE_SECONDS = 180
 
@@ -39,7 +39,7 @@ def is_gone(process):
 
 
 def descendant(module, pid=None):
-    """Wait for the process below `pid` that runs `module`, such as "worker.solver"."""
+    """Wait for the process below `pid` that runs `module`, such as "gridclear.worker.solver"."""
 
     def find():
         for child in psutil.Process(pid).children(recursive=True):

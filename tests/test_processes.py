@@ -6,10 +6,10 @@ from tests.stack import Stack
 SECRET = "gc_" + "k-_9" * 11
 SCRIPT = f"""
 import logging, threading, warnings
-from app.processes import start_logging
+from gridclear.app.processes import start_logging
 start_logging(logging.INFO)
 about = {{"request_id": "r", "status": 404, "path": "/{SECRET}"}}
-logging.getLogger("app.api").info("two\\nlines", extra=about)
+logging.getLogger("gridclear.app.api").info("two\\nlines", extra=about)
 logging.getLogger("celery").info("chatter")
 urls = "redis://:hunter2@host/0", "postgresql://me:hun@ter2@host?password=hunter2"
 logging.getLogger("celery").error("no %s, no %s", *urls)

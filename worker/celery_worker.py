@@ -1,4 +1,4 @@
-"""A Celery worker on Redis: `python -P -m worker.celery_worker [HEARTBEAT_FILE]`."""
+"""A Celery worker on Redis: `python -P -m gridclear.worker.celery_worker [HEARTBEAT_FILE]`."""
 
 import logging
 import os
@@ -8,12 +8,12 @@ from pathlib import Path
 
 from celery import signals
 
-from app.broker import RUN_JOB, Broker
-from app.processes import start_logging
-from app.settings import Settings
-from app.store.database import Database
-from worker.runner import Runner
-from worker.sweeper import Sweeper
+from gridclear.app.broker import RUN_JOB, Broker
+from gridclear.app.processes import start_logging
+from gridclear.app.settings import Settings
+from gridclear.app.store.database import Database
+from gridclear.worker.runner import Runner
+from gridclear.worker.sweeper import Sweeper
 
 log = logging.getLogger("worker")
 

@@ -4,9 +4,9 @@ import logging
 import threading
 from typing import Self
 
-from app.market.options import Progress
-from app.store import jobs
-from app.store.database import Database
+from gridclear.app.market.options import Progress
+from gridclear.app.store import jobs
+from gridclear.app.store.database import Database
 
 #: A renewal is also how a worker learns of a cancel, so this bounds how long a cancel takes.
 _LONGEST_PAUSE_SECONDS = 1.0

@@ -1,4 +1,4 @@
-"""The embedded service's worker: `python -P -m worker.local LOG_LEVEL`.
+"""The embedded service's worker: `python -P -m gridclear.worker.local LOG_LEVEL`.
 
 Its standard input brings the settings as a line of JSON, and then a byte whenever there is a new job.
 When that closes, the service is gone, so it hands its job back and exits.
@@ -11,11 +11,11 @@ import signal
 import sys
 from contextlib import suppress
 
-from app.processes import start_logging
-from app.settings import Settings
-from app.store.database import Database
-from worker.runner import Runner
-from worker.sweeper import Sweeper
+from gridclear.app.processes import start_logging
+from gridclear.app.settings import Settings
+from gridclear.app.store.database import Database
+from gridclear.worker.runner import Runner
+from gridclear.worker.sweeper import Sweeper
 
 
 def _wake_nobody(job_id: str) -> None:

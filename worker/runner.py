@@ -8,14 +8,14 @@ from collections.abc import Callable
 import psycopg
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 
-from app.market.case import Case
-from app.market.options import Progress
-from app.market.result import Result
-from app.settings import Settings
-from app.store import jobs
-from app.store.database import Database
-from worker.lease import LeaseKeeper
-from worker.solver_process import Crash, Ending, Refusal, SolverProcess
+from gridclear.app.market.case import Case
+from gridclear.app.market.options import Progress
+from gridclear.app.market.result import Result
+from gridclear.app.settings import Settings
+from gridclear.app.store import jobs
+from gridclear.app.store.database import Database
+from gridclear.worker.lease import LeaseKeeper
+from gridclear.worker.solver_process import Crash, Ending, Refusal, SolverProcess
 
 # COPY goes straight through the driver, so its errors are not SQLAlchemy's. A session that the server
 # ended for stalling gives an InternalError.

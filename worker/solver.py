@@ -1,4 +1,4 @@
-"""The solver's process: `python -P -m worker.solver JOB_ID`.
+"""The solver's process: `python -P -m gridclear.worker.solver JOB_ID`.
 
 It reads three lines of JSON: the options, the case, and a result to start from or nothing. It writes lines
 of `KIND JSON`: any number of `progress`, then one `result` or `refusal`. It dies when its standard input
@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from app.processes import start_logging
+from gridclear.app.processes import start_logging
 
 
 def _die_with_parent() -> None:
@@ -25,11 +25,11 @@ def _die_with_parent() -> None:
 
 
 def _solve(options: bytes, case: bytes, earlier: bytes, channel: BinaryIO) -> None:
-    from app.market.case import Case
-    from app.market.errors import ClearingError, InputError, parse
-    from app.market.options import ClearingOptions
-    from app.market.result import Result
-    from app.pipeline import clear_market
+    from gridclear.app.market.case import Case
+    from gridclear.app.market.errors import ClearingError, InputError, parse
+    from gridclear.app.market.options import ClearingOptions
+    from gridclear.app.market.result import Result
+    from gridclear.app.pipeline import clear_market
 
     def send(kind: str, content: str) -> None:
         channel.write(f"{kind} {content}\n".encode())

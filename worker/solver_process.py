@@ -1,4 +1,4 @@
-"""The runner's end of `worker.solver`."""
+"""The runner's end of `gridclear.worker.solver`."""
 
 import json
 import queue
@@ -11,10 +11,10 @@ from typing import Self
 
 import psutil
 
-from app.market.case import Case
-from app.market.options import ClearingOptions, Progress
-from app.market.result import Result
-from app.processes import python_module
+from gridclear.app.market.case import Case
+from gridclear.app.market.options import ClearingOptions, Progress
+from gridclear.app.market.result import Result
+from gridclear.app.processes import python_module
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class SolverProcess:
         self._messages: queue.SimpleQueue[Progress | Ending] = queue.SimpleQueue()
         # In its own session, so that Ctrl-C on the worker's terminal is not taken for a crash.
         self._process = subprocess.Popen(
-            [*python_module("worker.solver"), job_id],
+            [*python_module("gridclear.worker.solver"), job_id],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,

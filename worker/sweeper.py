@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
-from app.settings import Settings
-from app.store import gate, jobs
-from app.store.database import Database
-from worker.runner import Runner
+from gridclear.app.settings import Settings
+from gridclear.app.store import gate, jobs
+from gridclear.app.store.database import Database
+from gridclear.worker.runner import Runner
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from functools import partial
 
 from fastapi import Request
 
-from app.store.access import Caller
-from app.store.database import Database
-from app.store.keys import authenticate
+from gridclear.app.store.access import Caller
+from gridclear.app.store.database import Database
+from gridclear.app.store.keys import authenticate
 
 # In a rush, FastAPI's forty threads would spend more time fighting over the interpreter than looking up keys.
 _key_checkers = ThreadPoolExecutor(2, "admit")

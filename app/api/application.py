@@ -8,12 +8,12 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from app.api import problems
-from app.api.limits import BodyLimit, RateLimit
-from app.api.metrics import Metrics
-from app.api.reference import serve_reference
-from app.api.request_log import RequestLog, name_requests_in_logs
-from app.api.routes import (
+from gridclear.app.api import problems
+from gridclear.app.api.limits import BodyLimit, RateLimit
+from gridclear.app.api.metrics import Metrics
+from gridclear.app.api.reference import serve_reference
+from gridclear.app.api.request_log import RequestLog, name_requests_in_logs
+from gridclear.app.api.routes import (
     audit,
     clearings,
     files,
@@ -28,8 +28,8 @@ from app.api.routes import (
     submissions,
     uploads,
 )
-from app.settings import Settings
-from app.store.database import Database
+from gridclear.app.settings import Settings
+from gridclear.app.store.database import Database
 
 
 class _Api(FastAPI):

@@ -8,11 +8,11 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Header, Path, Query, Request
 from sqlalchemy import Connection
 
-from app.market.fields import Id, Model
-from app.store.access import Caller, Role
-from app.store.database import Database
-from app.store.paging import Window
-from app.store.replies import once
+from gridclear.app.market.fields import Id, Model
+from gridclear.app.store.access import Caller, Role
+from gridclear.app.store.database import Database
+from gridclear.app.store.paging import Window
+from gridclear.app.store.replies import once
 
 _T = TypeVar("_T")
 _M = TypeVar("_M", bound=Model)

@@ -9,17 +9,17 @@ from typing import IO, Any, Literal
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
-from app.api import uploading
-from app.api.calls import Call
-from app.api.negotiation import MEDIA_TYPES, Format
-from app.formats.csv_out import csv_file
-from app.formats.study_tables import TableFormat, render
-from app.formats.table_columns import Table
-from app.store import markets, studies
-from app.store.paging import Window, all_rows
-from app.store.published import PublishedPage
-from app.store.revisions import Collection
-from app.store.statements import Statement
+from gridclear.app.api import uploading
+from gridclear.app.api.calls import Call
+from gridclear.app.api.negotiation import MEDIA_TYPES, Format
+from gridclear.app.formats.csv_out import csv_file
+from gridclear.app.formats.study_tables import TableFormat, render
+from gridclear.app.formats.table_columns import Table
+from gridclear.app.store import markets, studies
+from gridclear.app.store.paging import Window, all_rows
+from gridclear.app.store.published import PublishedPage
+from gridclear.app.store.revisions import Collection
+from gridclear.app.store.statements import Statement
 
 FileFormat = Literal["xlsx", "csv"]
 
@@ -69,7 +69,7 @@ def _table_file(table: Table, wanted: Format, file_stem: str) -> StreamingRespon
 def _workbook(table: Table) -> Iterator[bytes]:
     """It is written to disk before the answer begins, so that a failure is still answered as one."""
     # openpyxl is slow to import, and most processes never need it.
-    from app.formats.xlsx_out import write_xlsx
+    from gridclear.app.formats.xlsx_out import write_xlsx
 
     with ExitStack() as on_failure:
         file = on_failure.enter_context(tempfile.TemporaryFile())

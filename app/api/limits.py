@@ -8,7 +8,7 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.settings import Settings
+from gridclear.app.settings import Settings
 
 #: Room for a sign-in form.
 MAX_KEYLESS_BYTES = 16_000

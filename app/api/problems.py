@@ -11,10 +11,10 @@ from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from app.formats.sheets.cells import CellFault
-from app.market.errors import Fault, InputError, faults_of
-from app.market.fields import Model
-from app.store import errors
+from gridclear.app.formats.sheets.cells import CellFault
+from gridclear.app.market.errors import Fault, InputError, faults_of
+from gridclear.app.market.fields import Model
+from gridclear.app.store import errors
 
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS = 200

@@ -9,9 +9,9 @@ from typing import Annotated
 from fastapi import BackgroundTasks, Depends, HTTPException, Request
 from sqlalchemy import Connection
 
-from app.market.errors import Fault, InputError
-from app.store.database import lock
-from app.store.health import queued_jobs
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.store.database import lock
+from gridclear.app.store.health import queued_jobs
 
 _log = logging.getLogger(__name__)
 

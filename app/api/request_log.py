@@ -11,8 +11,9 @@ from typing import Any
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.metrics import Metrics
-from app.api.problems import problem
+from gridclear.app.api.metrics import Metrics
+from gridclear.app.api.problems import problem
+from gridclear.app.processes import REQUEST_LOGGER
 
 _METHODS = frozenset(HTTPMethod)
 _LOGGED_IDS = ("market_id", "clearing_id", "study_id")
@@ -20,7 +21,7 @@ _LOGGED_IDS = ("market_id", "clearing_id", "study_id")
 _GIVEN_ID = re.compile(r"[A-Za-z0-9._-]{1,40}")
 
 _request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
-_log = logging.getLogger("app.api.requests")
+_log = logging.getLogger(REQUEST_LOGGER)
 
 
 class RequestLog:

@@ -9,13 +9,13 @@ from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 
-from app.api.admission import admit
-from app.api.calls import CallBy
-from app.api.large_bodies import BodyParser
-from app.api.problems import DOCUMENTED
-from app.formats.json_files import load_json
-from app.store.access import Role
-from app.store.errors import Unauthenticated
+from gridclear.app.api.admission import admit
+from gridclear.app.api.calls import CallBy
+from gridclear.app.api.large_bodies import BodyParser
+from gridclear.app.api.problems import DOCUMENTED
+from gridclear.app.formats.json_files import load_json
+from gridclear.app.store.access import Role
+from gridclear.app.store.errors import Unauthenticated
 
 # A body up to this size is checked on the event loop, where it costs less than a thread would.
 _INLINE_BYTES = 8_000

@@ -5,24 +5,24 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection
 
-from app.api.calls import Call
-from app.formats.csv_out import csv_file
-from app.formats.sheets.columns import MODELS, OFFER_KINDS
-from app.formats.sheets.items import Context, read_items
-from app.formats.sheets.layouts import cells_of, template_rows
-from app.formats.sheets.periods import Day
-from app.formats.sheets.values import DecimalMark
-from app.formats.sheets.writing import write_workbook
-from app.market.case import id_order
-from app.market.errors import Fault, InputError
-from app.market.fields import Model
-from app.store import submissions
-from app.store.access import Caller
-from app.store.markets import get_market
-from app.store.networks import load_network
-from app.store.participants import participant_ids
-from app.store.resources import own_resources
-from app.store.revisions import Collection, Receipt
+from gridclear.app.api.calls import Call
+from gridclear.app.formats.csv_out import csv_file
+from gridclear.app.formats.sheets.columns import MODELS, OFFER_KINDS
+from gridclear.app.formats.sheets.items import Context, read_items
+from gridclear.app.formats.sheets.layouts import cells_of, template_rows
+from gridclear.app.formats.sheets.periods import Day
+from gridclear.app.formats.sheets.values import DecimalMark
+from gridclear.app.formats.sheets.writing import write_workbook
+from gridclear.app.market.case import id_order
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Model
+from gridclear.app.store import submissions
+from gridclear.app.store.access import Caller
+from gridclear.app.store.markets import get_market
+from gridclear.app.store.networks import load_network
+from gridclear.app.store.participants import participant_ids
+from gridclear.app.store.resources import own_resources
+from gridclear.app.store.revisions import Collection, Receipt
 
 _HELP = [
     ["How to fill this in"],

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from app.market.options import Phase, Progress
+from gridclear.app.market.options import Phase, Progress
 
 
 class OutOfTime(Exception):

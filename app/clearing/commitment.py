@@ -8,10 +8,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from app.clearing import highs
-from app.clearing.clock import OutOfTime
-from app.clearing.master import Master, Restriction
-from app.market.fields import Array
+from gridclear.app.clearing import highs
+from gridclear.app.clearing.clock import OutOfTime
+from gridclear.app.clearing.master import Master, Restriction
+from gridclear.app.market.fields import Array
 
 WHOLE = 1e-6
 """A choice this close to 0 or 1 is whole."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from app.market.case import Case
-from app.market.grid import Grid
-from app.market.result import Bottleneck, Diagnosis, Outcome, Shortage
-from app.market.wording import names_in_words, periods_in_words
+from gridclear.app.market.case import Case
+from gridclear.app.market.grid import Grid
+from gridclear.app.market.result import Bottleneck, Diagnosis, Outcome, Shortage
+from gridclear.app.market.wording import names_in_words, periods_in_words
 
 _VERDICT = "The market cannot be served."
 _TROUBLES = {

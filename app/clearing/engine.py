@@ -1,23 +1,23 @@
 """Clears a case: builds the model, runs the loop, and reads the outcome."""
 
-from app.clearing.clock import Clock, OutOfTime
-from app.clearing.diagnosis import diagnose, diagnose_loop_flows, relief_case
-from app.clearing.loop import Loop
-from app.clearing.master import Master
-from app.clearing.model import build_model
-from app.clearing.outcome import read_outcome
-from app.clearing.schedules import Schedules
-from app.clearing.separation import Separator
-from app.clearing.textbook import TextbookSeparator
-from app.clearing.threads import new_pool
-from app.clearing.uncertainty import uncertainty_sets
-from app.clearing.warm_start import earlier_rows
-from app.clearing.warnings import warnings_for
-from app.market.case import Case
-from app.market.errors import ClearingError
-from app.market.grid import Grid
-from app.market.options import ClearingOptions
-from app.market.result import Diagnosis, Outcome, Result
+from gridclear.app.clearing.clock import Clock, OutOfTime
+from gridclear.app.clearing.diagnosis import diagnose, diagnose_loop_flows, relief_case
+from gridclear.app.clearing.loop import Loop
+from gridclear.app.clearing.master import Master
+from gridclear.app.clearing.model import build_model
+from gridclear.app.clearing.outcome import read_outcome
+from gridclear.app.clearing.schedules import Schedules
+from gridclear.app.clearing.separation import Separator
+from gridclear.app.clearing.textbook import TextbookSeparator
+from gridclear.app.clearing.threads import new_pool
+from gridclear.app.clearing.uncertainty import uncertainty_sets
+from gridclear.app.clearing.warm_start import earlier_rows
+from gridclear.app.clearing.warnings import warnings_for
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.grid import Grid
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.result import Diagnosis, Outcome, Result
 
 #: Proving that a shortage is the least possible can take far longer than finding it.
 _DIAGNOSIS_SECONDS = 120.0

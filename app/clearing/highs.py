@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from app.clearing.clock import Clock, OutOfTime
-from app.market.errors import ClearingError
-from app.market.fields import Array, Indices
+from gridclear.app.clearing.clock import Clock, OutOfTime
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.fields import Array, Indices
 
 Status = highspy.HighsModelStatus
 Highs = Any

@@ -4,14 +4,14 @@ import contextlib
 import math
 from concurrent.futures import Executor
 
-from app.clearing.clock import OutOfTime
-from app.clearing.commitment import Program, neighbourhood
-from app.clearing.master import Master, Point
-from app.clearing.schedules import Schedules
-from app.clearing.tree import Tree
-from app.clearing.warm_start import earlier_choices
-from app.market.fields import Array
-from app.market.result import Result
+from gridclear.app.clearing.clock import OutOfTime
+from gridclear.app.clearing.commitment import Program, neighbourhood
+from gridclear.app.clearing.master import Master, Point
+from gridclear.app.clearing.schedules import Schedules
+from gridclear.app.clearing.tree import Tree
+from gridclear.app.clearing.warm_start import earlier_choices
+from gridclear.app.market.fields import Array
+from gridclear.app.market.result import Result
 
 # Work is counted and never timed, so that a result can be repeated. The tree gives way to HiGHS's own
 # branch and cut once `_PATIENCE` dives, and the splits beside them, leave `_STALL` of the open gap;

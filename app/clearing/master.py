@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from app.clearing import highs
-from app.clearing.clock import Clock
-from app.clearing.model import Linear, Model
-from app.clearing.uncertainty import UncertaintySet
-from app.market.fields import Array, Indices
-from app.market.grid import Grid
+from gridclear.app.clearing import highs
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.model import Linear, Model
+from gridclear.app.clearing.uncertainty import UncertaintySet
+from gridclear.app.market.fields import Array, Indices
+from gridclear.app.market.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

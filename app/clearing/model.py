@@ -11,15 +11,15 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.standard_form import BoundType, LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
-from app.clearing.clock import Clock
-from app.clearing.resources.demand import add_demand
-from app.clearing.resources.renewable import add_renewable
-from app.clearing.resources.shortage import Relief, add_shortage, reliefs
-from app.clearing.resources.storage import add_storage
-from app.clearing.resources.terms import Block, Day, Term, Terms, Variable
-from app.clearing.resources.thermal import add_thermal
-from app.market.case import Case
-from app.market.fields import Array, Indices
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.resources.demand import add_demand
+from gridclear.app.clearing.resources.renewable import add_renewable
+from gridclear.app.clearing.resources.shortage import Relief, add_shortage, reliefs
+from gridclear.app.clearing.resources.storage import add_storage
+from gridclear.app.clearing.resources.terms import Block, Day, Term, Terms, Variable
+from gridclear.app.clearing.resources.thermal import add_thermal
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Array, Indices
 
 _OFFER_KINDS: dict[str, Callable[[Block, Any, Day], Terms]] = {
     "thermal": add_thermal,

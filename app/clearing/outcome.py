@@ -4,13 +4,13 @@ from typing import Any, get_args
 
 import numpy as np
 
-from app.clearing.master import Master
-from app.clearing.model import Resource
-from app.clearing.prices import Prices
-from app.clearing.schedules import Schedule
-from app.market.case import Case
-from app.market.fields import Array
-from app.market.result import (
+from gridclear.app.clearing.master import Master
+from gridclear.app.clearing.model import Resource
+from gridclear.app.clearing.prices import Prices
+from gridclear.app.clearing.schedules import Schedule
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Array
+from gridclear.app.market.result import (
     BidAward,
     BindingContingency,
     BusPrices,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.clearing.master import Deviation, Point
-from app.market.fields import Array
-from app.market.grid import Grid
+from gridclear.app.clearing.master import Deviation, Point
+from gridclear.app.market.fields import Array
+from gridclear.app.market.grid import Grid
 
 
 @dataclass

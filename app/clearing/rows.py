@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.clearing.master import Deviation, Master, Meaning, Row
-from app.clearing.uncertainty import UncertaintySet
+from gridclear.app.clearing.master import Deviation, Master, Meaning, Row
+from gridclear.app.clearing.uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.clearing.commitment import WHOLE
-from app.clearing.master import Master, Point, Restriction
-from app.clearing.separation import Separator
-from app.clearing.uncertainty import UncertaintySet
-from app.market.fields import Array
-from app.market.options import Phase
-from app.market.result import Proof
+from gridclear.app.clearing.commitment import WHOLE
+from gridclear.app.clearing.master import Master, Point, Restriction
+from gridclear.app.clearing.separation import Separator
+from gridclear.app.clearing.uncertainty import UncertaintySet
+from gridclear.app.market.fields import Array
+from gridclear.app.market.options import Phase
+from gridclear.app.market.result import Proof
 
 
 @dataclass(frozen=True)

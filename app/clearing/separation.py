@@ -3,13 +3,13 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
-from app.clearing.master import Master, Point, Row
-from app.clearing.rows import Cut, cut_row, limit_row, total_rows
-from app.clearing.search.problem import TOLERANCE_MW, Problems
-from app.clearing.search.steps import search
-from app.clearing.uncertainty import UncertaintySet
-from app.market.errors import ClearingError
-from app.market.result import Proof
+from gridclear.app.clearing.master import Master, Point, Row
+from gridclear.app.clearing.rows import Cut, cut_row, limit_row, total_rows
+from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problems
+from gridclear.app.clearing.search.steps import search
+from gridclear.app.clearing.uncertainty import UncertaintySet
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.result import Proof
 
 _LIMITS_A_ROUND = 20
 _MOST_REPEATS = 6

@@ -6,14 +6,14 @@ a MIP, and adds that day of deviations with its own move columns and all its lin
 
 import numpy as np
 
-from app.clearing import highs
-from app.clearing.master import Deviation, Meaning, Point, Row
-from app.clearing.rows import limit_row
-from app.clearing.search.exact import exact_search
-from app.clearing.search.problem import TOLERANCE_MW
-from app.clearing.separation import Findings, Separator
-from app.clearing.uncertainty import UncertaintySet
-from app.market.fields import Array
+from gridclear.app.clearing import highs
+from gridclear.app.clearing.master import Deviation, Meaning, Point, Row
+from gridclear.app.clearing.rows import limit_row
+from gridclear.app.clearing.search.exact import exact_search
+from gridclear.app.clearing.search.problem import TOLERANCE_MW
+from gridclear.app.clearing.separation import Findings, Separator
+from gridclear.app.clearing.uncertainty import UncertaintySet
+from gridclear.app.market.fields import Array
 
 
 class TextbookSeparator(Separator):

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from app.clearing.commitment import WHOLE
-from app.clearing.master import Master, Point, Restriction
-from app.market.fields import Array
+from gridclear.app.clearing.commitment import WHOLE
+from gridclear.app.clearing.master import Master, Point, Restriction
+from gridclear.app.market.fields import Array
 
 _LIKE_SIZE = 1.15
 _TRIALS = 4

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from app.market.case import Case
-from app.market.fields import Array, Indices
-from app.market.grid import Grid
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Array, Indices
+from gridclear.app.market.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

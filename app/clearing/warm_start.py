@@ -5,12 +5,12 @@ Nothing is taken on trust. Each row is built afresh and holds for any case, and 
 
 import numpy as np
 
-from app.clearing.commitment import WHOLE
-from app.clearing.master import Master, Row
-from app.clearing.rows import Cut, cut_row, limit_row
-from app.clearing.uncertainty import UncertaintySet
-from app.market.fields import Array
-from app.market.result import Result, Scenario
+from gridclear.app.clearing.commitment import WHOLE
+from gridclear.app.clearing.master import Master, Row
+from gridclear.app.clearing.rows import Cut, cut_row, limit_row
+from gridclear.app.clearing.uncertainty import UncertaintySet
+from gridclear.app.market.fields import Array
+from gridclear.app.market.result import Result, Scenario
 
 _NEARLY_FULL = 0.98
 

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from app.clearing.diagnosis import shortages_in_words
-from app.market.case import Case
-from app.market.grid import Grid
-from app.market.result import Outcome
-from app.market.rights import rights_faults
-from app.market.wording import periods_in_words
+from gridclear.app.clearing.diagnosis import shortages_in_words
+from gridclear.app.market.case import Case
+from gridclear.app.market.grid import Grid
+from gridclear.app.market.result import Outcome
+from gridclear.app.market.rights import rights_faults
+from gridclear.app.market.wording import periods_in_words
 
 
 def warnings_for(case: Case, grid: Grid, outcome: Outcome) -> list[str]:

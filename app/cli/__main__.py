@@ -1,3 +1,3 @@
-from app.cli.main import main
+from gridclear.app.cli.main import main
 
 main()

@@ -10,9 +10,9 @@ import sys
 import threading
 from contextlib import suppress
 
-from app.cli.service import READY, web_server
-from app.processes import start_logging
-from app.settings import Settings
+from gridclear.app.cli.service import READY, web_server
+from gridclear.app.processes import start_logging
+from gridclear.app.settings import Settings
 
 
 def _tell(line: str) -> None:

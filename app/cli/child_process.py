@@ -7,8 +7,8 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from app.processes import python_module
-from app.settings import Settings
+from gridclear.app.processes import python_module
+from gridclear.app.settings import Settings
 
 _STOP_SECONDS = 15
 

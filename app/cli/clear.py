@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from app.cli.inputs import BusBudget, CaseFile, Gap, SystemBudget, case_from, options_from
-from app.cli.output_file import check_writable, write_whole
-from app.cli.terminal import Exit, err, fail, out, to_the_cent
+from gridclear.app.cli.inputs import BusBudget, CaseFile, Gap, SystemBudget, case_from, options_from
+from gridclear.app.cli.output_file import check_writable, write_whole
+from gridclear.app.cli.terminal import Exit, err, fail, out, to_the_cent
 
 if TYPE_CHECKING:
-    from app.market.case import Case
-    from app.market.options import ClearingOptions, Progress
-    from app.market.result import Result
+    from gridclear.app.market.case import Case
+    from gridclear.app.market.options import ClearingOptions, Progress
+    from gridclear.app.market.result import Result
 
 
 def clear(
@@ -34,7 +34,7 @@ def clear(
 
     Exits 0 when cleared, 2 on bad input, 3 when infeasible, and 4 when there is no result.
     """
-    from app.market.errors import ClearingError
+    from gridclear.app.market.errors import ClearingError
 
     case = case_from(case_file, gap=gap, bus_budget=bus_budget, system_budget=system_budget)
     options = options_from(method=method, time_limit_seconds=time_limit, threads=threads)
@@ -54,7 +54,7 @@ def clear(
 
 
 def _solve(case: "Case", options: "ClearingOptions") -> "Result":
-    from app.pipeline import clear_market
+    from gridclear.app.pipeline import clear_market
 
     # Python would see Ctrl-C only once the solver returns, which may be hours away.
     handler = signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from app.cli.inputs import SystemBudget, blamed_on, blamed_on_flags, given
-from app.cli.output_file import check_writable, write_whole
-from app.cli.terminal import err, out
+from gridclear.app.cli.inputs import SystemBudget, blamed_on, blamed_on_flags, given
+from gridclear.app.cli.output_file import check_writable, write_whole
+from gridclear.app.cli.terminal import err, out
 
 
 def convert(
@@ -37,11 +37,11 @@ def convert(
 
     What the market does not model is listed in warnings. Exits 2 on bad input.
     """
-    from app.formats import recognise
-    from app.formats.case_workbook import write_case_workbook
-    from app.formats.conversion import ConvertOptions
-    from app.formats.json_files import read_bytes
-    from app.market.errors import parse
+    from gridclear.app.formats import recognise
+    from gridclear.app.formats.case_workbook import write_case_workbook
+    from gridclear.app.formats.conversion import ConvertOptions
+    from gridclear.app.formats.json_files import read_bytes
+    from gridclear.app.market.errors import parse
 
     flags = {
         "load_shape": load_shape,

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.serve import DEFAULT_PORT, LOOPBACK, Host
-from app.cli.terminal import Exit, fail
+from gridclear.app.cli.serve import DEFAULT_PORT, LOOPBACK, Host
+from gridclear.app.cli.terminal import Exit, fail
 
 if TYPE_CHECKING:
     import socket
@@ -22,15 +22,15 @@ def demo(
     import logging
     from tempfile import TemporaryDirectory
 
-    from app.cli.demo_market import run_market
-    from app.cli.demo_report import show_access, show_results
-    from app.cli.environment import read_settings, ready_database
-    from app.cli.keys import issue_operator_key
-    from app.cli.service import running_service
-    from app.client.calls import Client
-    from app.client.errors import ApiError
-    from app.market.errors import ClearingError
-    from app.processes import start_logging
+    from gridclear.app.cli.demo_market import run_market
+    from gridclear.app.cli.demo_report import show_access, show_results
+    from gridclear.app.cli.environment import read_settings, ready_database
+    from gridclear.app.cli.keys import issue_operator_key
+    from gridclear.app.cli.service import running_service
+    from gridclear.app.client.calls import Client
+    from gridclear.app.client.errors import ApiError
+    from gridclear.app.market.errors import ClearingError
+    from gridclear.app.processes import start_logging
 
     start_logging(logging.WARNING)
     listener = _listener(host, port, then_exit)
@@ -55,7 +55,7 @@ def demo(
 def _listener(host: str, port: int | None, then_exit: bool) -> "socket.socket":
     from contextlib import suppress
 
-    from app.cli.service import listen, listen_or_fail
+    from gridclear.app.cli.service import listen, listen_or_fail
 
     if port is None and not then_exit:
         with suppress(OSError, TypeError):

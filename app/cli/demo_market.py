@@ -1,23 +1,21 @@
 """The six-bus market's day, played over HTTP by its operator and its participants."""
 
 from datetime import date, datetime, time, timedelta
-from importlib.resources import as_file, files
 from zoneinfo import ZoneInfo
 
-from app.cli.terminal import out, to_the_cent
-from app.client.calls import Client
-from app.formats.json_files import read_case
-from app.market.case import COLLECTIONS, Case
-from app.market.offers import Offer
-from app.market.positions import Bid, Uncertainty
+from gridclear.app.cli.terminal import out, to_the_cent
+from gridclear.app.client.calls import Client
+from gridclear.app.examples import bundled
+from gridclear.app.market.case import COLLECTIONS, Case
+from gridclear.app.market.offers import Offer
+from gridclear.app.market.positions import Bid, Uncertainty
 
 ZONE = ZoneInfo("America/Chicago")
 
 
 def run_market(operator: Client) -> tuple[str, dict[str, str]]:
     """Register, submit, close, clear and publish. Returns the market's id, and the keys by holder."""
-    with as_file(files("app.examples") / "six-bus.json") as path:
-        case = read_case(path)
+    case = Case.model_validate_json(bundled()["six-bus"])
     keys = _register(operator, case)
     day = delivery_day(datetime.now(ZONE).date())
     market = operator.open_market(

@@ -3,10 +3,10 @@
 from rich import box
 from rich.table import Table
 
-from app.cli.demo_market import ZONE
-from app.cli.terminal import out, to_the_cent
-from app.client.calls import Client
-from app.console.templating import local_time
+from gridclear.app.cli.demo_market import ZONE
+from gridclear.app.cli.terminal import out, to_the_cent
+from gridclear.app.client.calls import Client
+from gridclear.app.console.templating import local_time
 
 # In this hour a line is congested and uncertainty has a price, so the prices differ from bus to bus.
 HOUR = 21

@@ -6,11 +6,11 @@ from contextlib import closing, contextmanager
 from pydantic import ValidationError
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from app.cli.terminal import Exit, fail
-from app.market.errors import faults_of
-from app.settings import Settings
-from app.store.database import Database
-from app.store.schema import SchemaError, check_schema, migrate
+from gridclear.app.cli.terminal import Exit, fail
+from gridclear.app.market.errors import faults_of
+from gridclear.app.settings import Settings
+from gridclear.app.store.database import Database
+from gridclear.app.store.schema import SchemaError, check_schema, migrate
 
 
 def read_settings(**overrides: object) -> Settings:

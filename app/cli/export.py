@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.inputs import ResultFile, blamed_on, case_from, result_from
-from app.cli.output_file import check_writable, write_whole
-from app.cli.terminal import Exit, fail, out
+from gridclear.app.cli.inputs import ResultFile, blamed_on, case_from, result_from
+from gridclear.app.cli.output_file import check_writable, write_whole
+from gridclear.app.cli.terminal import Exit, fail, out
 
 if TYPE_CHECKING:
-    from app.formats.table_columns import Table
+    from gridclear.app.formats.table_columns import Table
 
 # Whoever names one of these wants a file, and would be surprised by a folder.
 _NOT_FOLDERS = (".csv", ".json", ".ods", ".tsv", ".txt", ".xls", ".xlsm", ".zip")
@@ -35,7 +35,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a result's prices, awards, flows and statements as CSV or xlsx."""
-    from app.formats.result_tables import result_tables
+    from gridclear.app.formats.result_tables import result_tables
 
     result = result_from(result_file)
     case = case_from(case_file) if case_file else None
@@ -65,8 +65,8 @@ def _files(output: Path, tables: "list[Table]") -> "dict[Path, list[Table]]":
 
 
 def _content(path: Path, tables: "list[Table]") -> bytes:
-    from app.formats.csv_out import csv_file
-    from app.formats.xlsx_out import write_xlsx
+    from gridclear.app.formats.csv_out import csv_file
+    from gridclear.app.formats.xlsx_out import write_xlsx
 
     if path.suffix.lower() == ".csv":
         return b"".join(csv_file(tables[0].header, tables[0].rows()))

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from app.cli.terminal import Exit, fail
+from gridclear.app.cli.terminal import Exit, fail
 
 if TYPE_CHECKING:
-    from app.market.case import Case
-    from app.market.options import ClearingOptions
-    from app.market.result import Result
+    from gridclear.app.market.case import Case
+    from gridclear.app.market.options import ClearingOptions
+    from gridclear.app.market.result import Result
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE.json", help="The market.")]
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.json", help="A result of its clearing.")]
@@ -27,7 +27,7 @@ SystemBudget = Annotated[float | None, typer.Option(help="How many buses may be 
 
 @contextmanager
 def blamed_on(path: Path) -> Iterator[None]:
-    from app.market.errors import InputError
+    from gridclear.app.market.errors import InputError
 
     try:
         yield
@@ -37,7 +37,7 @@ def blamed_on(path: Path) -> Iterator[None]:
 
 def case_from(path: Path, **flags: Any) -> "Case":
     """A case file, with the rules that flags give in place of its own."""
-    from app.formats.json_files import read_case
+    from gridclear.app.formats.json_files import read_case
 
     with blamed_on(path):
         case = read_case(path)
@@ -46,15 +46,15 @@ def case_from(path: Path, **flags: Any) -> "Case":
 
 
 def result_from(path: Path) -> "Result":
-    from app.formats.json_files import read_result
+    from gridclear.app.formats.json_files import read_result
 
     with blamed_on(path):
         return read_result(path)
 
 
 def options_from(**flags: Any) -> "ClearingOptions":
-    from app.market.errors import parse
-    from app.market.options import ClearingOptions
+    from gridclear.app.market.errors import parse
+    from gridclear.app.market.options import ClearingOptions
 
     with blamed_on_flags():
         return parse(ClearingOptions, given(flags))
@@ -66,7 +66,7 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def blamed_on_flags() -> Iterator[None]:
-    from app.market.errors import InputError
+    from gridclear.app.market.errors import InputError
 
     try:
         yield

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.terminal import Exit, err, fail, out
+from gridclear.app.cli.terminal import Exit, err, fail, out
 
 if TYPE_CHECKING:
-    from app.store.database import Database
-    from app.store.keys import IssuedKey
+    from gridclear.app.store.database import Database
+    from gridclear.app.store.keys import IssuedKey
 
 
 def keys(
@@ -18,8 +18,8 @@ def keys(
 
     The operator then makes, lists and revokes all other keys over the API, at /v1/keys.
     """
-    from app.cli.environment import address_of, read_settings, ready_database
-    from app.market.errors import InputError
+    from gridclear.app.cli.environment import address_of, read_settings, ready_database
+    from gridclear.app.market.errors import InputError
 
     with ready_database(read_settings()) as database:
         try:
@@ -32,9 +32,9 @@ def keys(
 
 
 def issue_operator_key(database: "Database", label: str | None) -> "IssuedKey":
-    from app.market.errors import parse
-    from app.store.access import ADMINISTRATOR
-    from app.store.keys import NewKey, issue_key
+    from gridclear.app.market.errors import parse
+    from gridclear.app.store.access import ADMINISTRATOR
+    from gridclear.app.store.keys import NewKey, issue_key
 
     with database.write() as tx:
         return issue_key(tx, ADMINISTRATOR, parse(NewKey, {"role": "operator", "label": label}))

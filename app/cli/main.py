@@ -4,20 +4,21 @@ from typing import Annotated
 
 import typer
 
-from app.cli.clear import clear
-from app.cli.convert import convert
-from app.cli.demo import demo
-from app.cli.export import export
-from app.cli.keys import keys
-from app.cli.migrate import migrate
-from app.cli.report import report
-from app.cli.serve import serve
-from app.cli.stress import stress
-from app.cli.study import study
-from app.cli.submit import submit
-from app.cli.terminal import out
-from app.cli.verify import verify
-from app.cli.worker import worker
+from gridclear.app.cli.clear import clear
+from gridclear.app.cli.convert import convert
+from gridclear.app.cli.demo import demo
+from gridclear.app.cli.example import example
+from gridclear.app.cli.export import export
+from gridclear.app.cli.keys import keys
+from gridclear.app.cli.migrate import migrate
+from gridclear.app.cli.report import report
+from gridclear.app.cli.serve import serve
+from gridclear.app.cli.stress import stress
+from gridclear.app.cli.study import study
+from gridclear.app.cli.submit import submit
+from gridclear.app.cli.terminal import out
+from gridclear.app.cli.verify import verify
+from gridclear.app.cli.worker import worker
 
 # Plain help and tracebacks: they load faster, and a traceback with locals could show a key.
 cli = typer.Typer(
@@ -27,7 +28,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-_ON_FILES = (clear, convert, study, stress, verify, export, report)
+_ON_FILES = (example, clear, convert, study, stress, verify, export, report)
 for command in (demo, *_ON_FILES, submit, serve, worker, migrate, keys):
     cli.command()(command)
 

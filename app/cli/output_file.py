@@ -6,7 +6,7 @@ import tempfile
 import uuid
 from pathlib import Path
 
-from app.cli.terminal import Exit, fail
+from gridclear.app.cli.terminal import Exit, fail
 
 
 def check_writable(output: Path, *inputs: Path) -> None:

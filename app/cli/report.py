@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from app.cli.inputs import CaseFile, ResultFile, case_from, result_from
-from app.cli.output_file import check_writable, write_whole
-from app.cli.terminal import Exit, fail, out
+from gridclear.app.cli.inputs import CaseFile, ResultFile, case_from, result_from
+from gridclear.app.cli.output_file import check_writable, write_whole
+from gridclear.app.cli.terminal import Exit, fail, out
 
 
 def report(
@@ -19,9 +19,9 @@ def report(
 
     It shows every participant's awards and money, so pass it on with care.
     """
-    from app.console.report import report as as_html
-    from app.console.views.day import Day
-    from app.verification.shapes import identity_faults, shape_faults
+    from gridclear.app.console.report import report as as_html
+    from gridclear.app.console.views.day import Day
+    from gridclear.app.verification.shapes import identity_faults, shape_faults
 
     day = Day(case_from(case_file), result_from(result_file))
     check_writable(output, case_file, result_file)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.terminal import Exit, fail, out
+from gridclear.app.cli.terminal import Exit, fail, out
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 8000
@@ -30,18 +30,18 @@ def serve(
     """
     import logging
 
-    from app.cli.environment import address_of, read_settings, ready_database
-    from app.processes import start_logging
-    from app.store.access import ADMINISTRATOR
-    from app.store.keys import list_keys
-    from app.store.paging import Window
+    from gridclear.app.cli.environment import address_of, read_settings, ready_database
+    from gridclear.app.processes import start_logging
+    from gridclear.app.store.access import ADMINISTRATOR
+    from gridclear.app.store.keys import list_keys
+    from gridclear.app.store.paging import Window
 
     start_logging(logging.INFO)
     settings = read_settings()
     if workers > 1 and not (settings.database_url or "").startswith("postgres"):
         fail(Exit.BAD_INPUT, "--workers above 1 needs PostgreSQL; set GRIDCLEAR_DATABASE_URL")
     with _shared_metrics(workers):
-        from app.cli.service import listen_or_fail, running_service
+        from gridclear.app.cli.service import listen_or_fail, running_service
 
         listener = listen_or_fail(host, port)
         with ready_database(settings) as database, database.read() as tx:

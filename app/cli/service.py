@@ -11,10 +11,10 @@ from typing import NoReturn
 
 import uvicorn
 
-from app.cli.child_process import ChildProcess
-from app.cli.terminal import Exit, fail
-from app.console.application import create_app
-from app.settings import Settings
+from gridclear.app.cli.child_process import ChildProcess
+from gridclear.app.cli.terminal import Exit, fail
+from gridclear.app.console.application import create_app
+from gridclear.app.settings import Settings
 
 READY = "ready"
 _DRAIN_SECONDS = 10
@@ -91,7 +91,7 @@ def running_service(settings: Settings, listener: socket.socket, processes: int 
 
         siblings = [stack.enter_context(_sibling(listener)) for _ in range(processes - 1)]
         others = [
-            ChildProcess("app.cli.api_process", settings, fds=[sibling.fileno()], on_line=heard)
+            ChildProcess("gridclear.app.cli.api_process", settings, fds=[sibling.fileno()], on_line=heard)
             for sibling in siblings
         ]
         for other in others:
@@ -123,12 +123,12 @@ def running_service(settings: Settings, listener: socket.socket, processes: int 
 @contextmanager
 def _workers(settings: Settings) -> Iterator[Wake]:
     if settings.broker_url:
-        from app.broker import Broker
+        from gridclear.app.broker import Broker
 
         with closing(Broker(settings)) as broker:
             yield broker.wake
     else:
-        with closing(ChildProcess("worker.local", settings)) as worker:
+        with closing(ChildProcess("gridclear.worker.local", settings)) as worker:
             yield lambda _: worker.nudge()
 
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.inputs import CaseFile, ResultFile, case_from, result_from
-from app.cli.terminal import Exit, fail, out
+from gridclear.app.cli.inputs import CaseFile, ResultFile, case_from, result_from
+from gridclear.app.cli.terminal import Exit, fail, out
 
 if TYPE_CHECKING:
-    from app.market.stress import StressLevel
+    from gridclear.app.market.stress import StressLevel
 
 
 def stress(
@@ -27,9 +27,9 @@ def stress(
 
     Reports how often, and by how much, its schedule falls short inside and beyond the uncertainty set.
     """
-    from app.market.errors import InputError, parse
-    from app.market.stress import StressPlan
-    from app.verification.stress import stress_test
+    from gridclear.app.market.errors import InputError, parse
+    from gridclear.app.market.stress import StressPlan
+    from gridclear.app.verification.stress import stress_test
 
     try:
         plan = parse(StressPlan, {"draws": draws, "seed": seed} | ({"scales": scale} if scale else {}))
@@ -43,7 +43,7 @@ def stress(
 
 
 def _in_words(level: "StressLevel") -> str:
-    from app.market.wording import periods_in_words
+    from gridclear.app.market.wording import periods_in_words
 
     where = "Inside the set" if level.scale == 1 else f"At {level.scale:g} times the set"
     if level.worst is None:

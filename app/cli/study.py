@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from app.cli.inputs import blamed_on, case_from, options_from
-from app.cli.output_file import check_writable, write_whole
-from app.cli.terminal import Exit, err, fail, out, to_the_cent
+from gridclear.app.cli.inputs import blamed_on, case_from, options_from
+from gridclear.app.cli.output_file import check_writable, write_whole
+from gridclear.app.cli.terminal import Exit, err, fail, out, to_the_cent
 
 if TYPE_CHECKING:
-    from app.market.case import Case
-    from app.market.figures import Figures
-    from app.market.options import ClearingOptions
-    from app.market.study import StudyPlan
+    from gridclear.app.market.case import Case
+    from gridclear.app.market.figures import Figures
+    from gridclear.app.market.options import ClearingOptions
+    from gridclear.app.market.study import StudyPlan
 
 _SUFFIXES: dict[str, Literal["json", "csv"]] = {".json": "json", ".csv": "csv"}
 
@@ -53,12 +53,12 @@ def study(
     Every combination of the lists and the study file's variants is cleared. Exits 2 on bad input, and 4,
     after the table, if a variant failed.
     """
-    from app.cli.study_flags import swept
-    from app.formats.json_files import load_json, read_bytes
-    from app.formats.study_tables import render
-    from app.market.comparison import compare
-    from app.market.errors import InputError, parse
-    from app.market.study import StudyPlan, Variant, variant_cases
+    from gridclear.app.cli.study_flags import swept
+    from gridclear.app.formats.json_files import load_json, read_bytes
+    from gridclear.app.formats.study_tables import render
+    from gridclear.app.market.comparison import compare
+    from gridclear.app.market.errors import InputError, parse
+    from gridclear.app.market.study import StudyPlan, Variant, variant_cases
 
     sweeps = {"system_budget": system_budget, "bus_budget": bus_budget, "load_level": load_level}
     sweeps |= {"scheme": scheme, "line_limits": line_limits, "gap": gap}
@@ -101,9 +101,9 @@ def study(
 def _clear_in_order(
     plan: "StudyPlan", cases: "list[Case]", options: "ClearingOptions"
 ) -> "dict[str, Figures]":
-    from app.market.errors import ClearingError, InputError
-    from app.market.figures import Figures, figures_of
-    from app.pipeline import clear_market
+    from gridclear.app.market.errors import ClearingError, InputError
+    from gridclear.app.market.figures import Figures, figures_of
+    from gridclear.app.pipeline import clear_market
 
     figures: dict[str, Figures] = {}
     previous = None

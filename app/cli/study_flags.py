@@ -6,8 +6,8 @@ from contextlib import suppress
 from itertools import product
 from typing import Any
 
-from app.market.errors import Fault, InputError, parse
-from app.market.study import MAX_VARIANTS, StudyPlan, Variant
+from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.study import MAX_VARIANTS, StudyPlan, Variant
 
 _WORDS: dict[str, dict[str, Any]] = {
     "system_budget": {"all": None},

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from app.cli.inputs import blamed_on
-from app.cli.output_file import check_writable, write_whole
-from app.cli.serve import DEFAULT_PORT, LOOPBACK
-from app.cli.terminal import Exit, err, fail, out, to_the_cent
+from gridclear.app.cli.inputs import blamed_on
+from gridclear.app.cli.output_file import check_writable, write_whole
+from gridclear.app.cli.serve import DEFAULT_PORT, LOOPBACK
+from gridclear.app.cli.terminal import Exit, err, fail, out, to_the_cent
 
 if TYPE_CHECKING:
-    from app.client.answers import Progress, Receipt
-    from app.client.calls import Client
+    from gridclear.app.client.answers import Progress, Receipt
+    from gridclear.app.client.calls import Client
 
 # A field that only the items of one collection have.
 _TELLTALES = {
@@ -57,7 +57,7 @@ def submit(
     The key is read from GRIDCLEAR_KEY. Exits 0 when accepted, 1 when the service is unavailable and 2 when
     refused; with --clear, 3 when infeasible and 4 when there is no result.
     """
-    from app.formats.json_files import load_json, read_bytes
+    from gridclear.app.formats.json_files import load_json, read_bytes
 
     if output and not clear:
         fail(Exit.BAD_INPUT, "--output needs --clear")
@@ -106,9 +106,9 @@ def _case_in_workbook(content: bytes) -> dict[str, Any] | None:
     """The case, if the file is a workbook with a network of its own."""
     if not content.startswith(b"PK"):
         return None
-    from app.formats.case_workbook import read_case_workbook
-    from app.formats.sheets.columns import label_of
-    from app.formats.sheets.xlsx_in import read_xlsx
+    from gridclear.app.formats.case_workbook import read_case_workbook
+    from gridclear.app.formats.sheets.columns import label_of
+    from gridclear.app.formats.sheets.xlsx_in import read_xlsx
 
     names = {label_of(sheet.name or "").key for sheet in read_xlsx(content)}
     return read_case_workbook(content).model_dump(mode="json") if names >= {"market", "buses"} else None
@@ -116,7 +116,7 @@ def _case_in_workbook(content: bytes) -> dict[str, Any] | None:
 
 def _as_batch(file: Path, document: Any, collection: str | None) -> dict[str, list[Any]]:
     """A batch as it is, or one made of an item or of a list of like items."""
-    from app.market.errors import Fault, InputError
+    from gridclear.app.market.errors import Fault, InputError
 
     with blamed_on(file):
         if isinstance(document, dict) and document.keys() & _TELLTALES:
@@ -141,9 +141,9 @@ def _as_batch(file: Path, document: Any, collection: str | None) -> dict[str, li
 
 def _check_form(file: Path, document: dict[str, Any], whole_case: bool) -> None:
     """The service has no dry run for JSON, so it is checked here, as far as it can be."""
-    from app.market.case import Case
-    from app.market.errors import parse
-    from app.store.submissions import Batch
+    from gridclear.app.market.case import Case
+    from gridclear.app.market.errors import parse
+    from gridclear.app.store.submissions import Batch
 
     with blamed_on(file):
         parse(Case if whole_case else Batch, document)
@@ -154,9 +154,9 @@ def _check_form(file: Path, document: dict[str, Any], whole_case: bool) -> None:
 @contextmanager
 def _client(url: str, subject: Path | str) -> Iterator["Client"]:
     """A client whose errors end the command. A refusal is blamed on `subject`."""
-    from app.client.calls import Client
-    from app.client.errors import ApiError
-    from app.market.errors import InputError
+    from gridclear.app.client.calls import Client
+    from gridclear.app.client.errors import ApiError
+    from gridclear.app.market.errors import InputError
 
     # Never a flag: other users of the machine can read a command line.
     key = os.environ.get("GRIDCLEAR_KEY") or fail(Exit.BAD_INPUT, "set GRIDCLEAR_KEY to your key")
@@ -189,7 +189,7 @@ def _show_receipts(receipts: list["Receipt"], market: str, dry_run: bool) -> Non
 
 
 def _clear(url: str, market: str, output: Path | None) -> None:
-    from app.market.errors import ClearingError
+    from gridclear.app.market.errors import ClearingError
 
     with _client(url, "the clearing") as client:
         client.close_gate(market)

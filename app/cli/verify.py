@@ -2,8 +2,16 @@
 
 import typer
 
-from app.cli.inputs import BusBudget, CaseFile, Gap, ResultFile, SystemBudget, case_from, result_from
-from app.cli.terminal import Exit, out
+from gridclear.app.cli.inputs import (
+    BusBudget,
+    CaseFile,
+    Gap,
+    ResultFile,
+    SystemBudget,
+    case_from,
+    result_from,
+)
+from gridclear.app.cli.terminal import Exit, out
 
 _FAULTS_SHOWN = 50
 
@@ -19,8 +27,8 @@ def verify(
 
     Give the flags that it was cleared with. Exits 0 when it is sound, 2 on bad input, and 5 on faults.
     """
-    from app import verification
-    from app.verification.shapes import identity_faults
+    from gridclear.app import verification
+    from gridclear.app.verification.shapes import identity_faults
 
     case = case_from(case_file, gap=gap, bus_budget=bus_budget, system_budget=system_budget)
     result = result_from(result_file)

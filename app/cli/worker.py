@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.terminal import Exit, fail
+from gridclear.app.cli.terminal import Exit, fail
 
 
 def worker(
@@ -18,8 +18,8 @@ def worker(
 
     Needs GRIDCLEAR_DATABASE_URL and GRIDCLEAR_BROKER_URL. Start more workers to clear more at once.
     """
-    from app.cli.environment import read_settings, ready_database
-    from app.processes import python_module
+    from gridclear.app.cli.environment import read_settings, ready_database
+    from gridclear.app.processes import python_module
 
     settings = read_settings()
     # Without the service's database, a worker would take its messages and find no job for them.
@@ -28,6 +28,8 @@ def worker(
         names = " and ".join(f"GRIDCLEAR_{name.upper()}" for name in missing)
         fail(Exit.BAD_INPUT, f"set {names}; with no broker, `gridclear serve` runs its own jobs")
     with ready_database(settings):
-        command = python_module("worker.celery_worker") + ([str(heartbeat_file)] if heartbeat_file else [])
+        command = python_module("gridclear.worker.celery_worker") + (
+            [str(heartbeat_file)] if heartbeat_file else []
+        )
     # The worker takes this process's place, so that a supervisor's signals reach it.
     os.execv(command[0], command)

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.market.rules import Rules
+from gridclear.app.market.rules import Rules
 
 _T = TypeVar("_T")
 

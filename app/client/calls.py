@@ -10,18 +10,18 @@ import httpx
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from app.client import answers
-from app.client.answers import Answer, Page
-from app.client.connection import Connection
-from app.client.errors import ApiError
-from app.formats.json_files import read_bytes
-from app.market.case import Case
-from app.market.errors import ClearingError
-from app.market.item import Item
-from app.market.network import Network
-from app.market.options import ClearingOptions
-from app.market.result import Result
-from app.market.rules import Rules
+from gridclear.app.client import answers
+from gridclear.app.client.answers import Answer, Page
+from gridclear.app.client.connection import Connection
+from gridclear.app.client.errors import ApiError
+from gridclear.app.formats.json_files import read_bytes
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.item import Item
+from gridclear.app.market.network import Network
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.result import Result
+from gridclear.app.market.rules import Rules
 
 _M = TypeVar("_M", bound=BaseModel)
 Fields = Mapping[str, Any]

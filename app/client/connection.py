@@ -15,9 +15,9 @@ from urllib.parse import quote
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from app.client.answers import Problem
-from app.client.errors import ApiError
-from app.market.errors import Fault, InputError
+from gridclear.app.client.answers import Problem
+from gridclear.app.client.errors import ApiError
+from gridclear.app.market.errors import Fault, InputError
 
 _M = TypeVar("_M", bound=BaseModel)
 

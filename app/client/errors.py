@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from app.client.answers import FieldError
+from gridclear.app.client.answers import FieldError
 
 
 class ApiError(RuntimeError):

@@ -9,12 +9,12 @@ from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from app.api import application as api
-from app.console.charts import plotly_script
-from app.console.framing import Framing
-from app.console.pages import HOME
-from app.console.routes import clearings, markets, participant, results, sign_in, studies
-from app.settings import Settings
+from gridclear.app.api import application as api
+from gridclear.app.console.charts import plotly_script
+from gridclear.app.console.framing import Framing
+from gridclear.app.console.pages import HOME
+from gridclear.app.console.routes import clearings, markets, participant, results, sign_in, studies
+from gridclear.app.settings import Settings
 
 ROUTERS = [one.router for one in (markets, clearings, results, participant, studies)]
 

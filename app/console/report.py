@@ -9,20 +9,20 @@ from typing import Any
 
 from markupsafe import Markup
 
-from app.console.charts import plotly_script
-from app.console.templating import environment
-from app.console.views import PAGES
-from app.console.views.day import Day
-from app.console.views.diagram import diagram
-from app.console.views.money import money
-from app.console.views.network import network
-from app.console.views.prices import prices
-from app.console.views.schedule import schedule
-from app.console.views.why import why
+from gridclear.app.console.charts import plotly_script
+from gridclear.app.console.templating import environment
+from gridclear.app.console.views import PAGES
+from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.diagram import diagram
+from gridclear.app.console.views.money import money
+from gridclear.app.console.views.network import network
+from gridclear.app.console.views.prices import prices
+from gridclear.app.console.views.schedule import schedule
+from gridclear.app.console.views.why import why
 
 
 def report(day: Day) -> bytes:
-    static = files("app.console") / "static"
+    static = files("gridclear.app.console") / "static"
     styles = [(static / name).read_text("utf-8") for name in ("console.css", "results.css")]
     scripts, views = [], {}
     if day.result.status != "infeasible":

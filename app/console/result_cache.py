@@ -5,11 +5,11 @@ from threading import Lock
 
 from sqlalchemy import Connection
 
-from app.console.views.day import Day
-from app.market.case import Case
-from app.market.result import Result
-from app.store.access import Caller
-from app.store.clearings import Clearing, case_json, result_json
+from gridclear.app.console.views.day import Day
+from gridclear.app.market.case import Case
+from gridclear.app.market.result import Result
+from gridclear.app.store.access import Caller
+from gridclear.app.store.clearings import Clearing, case_json, result_json
 
 _MOST = 3
 

@@ -7,9 +7,9 @@ import secrets
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.store import sessions
-from app.store.database import Database
-from app.store.errors import Forbidden, Unauthenticated
+from gridclear.app.store import sessions
+from gridclear.app.store.database import Database
+from gridclear.app.store.errors import Forbidden, Unauthenticated
 
 SESSION = "gridclear_session"
 #: Stands in for a session while the sign-in form is filled in.

@@ -64,7 +64,7 @@ def _csrf_field(context: Context) -> Markup:
 _FILTERS: list[Callable[..., str]] = [money, mw, price, local_time, duration, segment]
 
 environment = Environment(
-    loader=PackageLoader("app.console"),
+    loader=PackageLoader("gridclear.app.console"),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,

@@ -6,19 +6,19 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from app.formats.sheets.cells import Faults, Place, Sheet, Value, refuse_file
-from app.formats.sheets.columns import holds, label_of, with_unit
-from app.formats.sheets.items import Context, Reading
-from app.formats.sheets.layouts import Rows, compact_sheets
-from app.formats.sheets.periods import Day
-from app.formats.sheets.values import Names, Numbers, read_flag, read_text
-from app.formats.sheets.writing import write_workbook
-from app.formats.sheets.xlsx_in import read_xlsx
-from app.market.case import COLLECTIONS, Case
-from app.market.errors import Fault, InputError, parse
-from app.market.fields import Location
-from app.market.network import Network
-from app.market.rules import Rules
+from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, Value, refuse_file
+from gridclear.app.formats.sheets.columns import holds, label_of, with_unit
+from gridclear.app.formats.sheets.items import Context, Reading
+from gridclear.app.formats.sheets.layouts import Rows, compact_sheets
+from gridclear.app.formats.sheets.periods import Day
+from gridclear.app.formats.sheets.values import Names, Numbers, read_flag, read_text
+from gridclear.app.formats.sheets.writing import write_workbook
+from gridclear.app.formats.sheets.xlsx_in import read_xlsx
+from gridclear.app.market.case import COLLECTIONS, Case
+from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.fields import Location
+from gridclear.app.market.network import Network
+from gridclear.app.market.rules import Rules
 
 #: The rows of the sheet `market`: where each goes in a case, and its field.
 _SETTINGS: dict[tuple[str, ...], Any] = {

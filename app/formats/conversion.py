@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from app.market.case import Case
-from app.market.fields import MAX_ITEMS, MAX_PERIODS, MAX_STEPS, Model
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import MAX_ITEMS, MAX_PERIODS, MAX_STEPS, Model
 
 #: These files name no owners.
 GENERATOR, RETAILER = "genco", "retailer"

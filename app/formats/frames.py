@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from app.formats.result_tables import result_tables
-from app.formats.table_columns import Kind
-from app.market.case import Case
-from app.market.result import Result
+from gridclear.app.formats.result_tables import result_tables
+from gridclear.app.formats.table_columns import Kind
+from gridclear.app.market.case import Case
+from gridclear.app.market.result import Result
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from app.market.case import Case
-from app.market.errors import Fault, InputError, parse
-from app.market.result import Result
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.result import Result
 
 MAX_DEPTH = 32
 _CONTAINERS = frozenset((dict, list))

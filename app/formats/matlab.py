@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from app.market.errors import Fault, InputError
+from gridclear.app.market.errors import Fault, InputError
 
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|Inf|inf|NaN|nan)"
 _STRING = r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from app.formats.conversion import GENERATOR, RETAILER, Converted, ConvertOptions, offer_curve
-from app.formats.matlab import Row, Value, read_assignments
-from app.market.case import Case
-from app.market.errors import Fault, InputError, parse
-from app.market.network import MIN_REACTANCE_PU
-from app.market.wording import names_in_words
+from gridclear.app.formats.conversion import GENERATOR, RETAILER, Converted, ConvertOptions, offer_curve
+from gridclear.app.formats.matlab import Row, Value, read_assignments
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.network import MIN_REACTANCE_PU
+from gridclear.app.market.wording import names_in_words
 
 _COLUMNS = {
     "bus": ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS"),

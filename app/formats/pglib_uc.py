@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.formats.conversion import GENERATOR, RETAILER, Converted, offer_curve
-from app.market.case import Case
-from app.market.errors import Fault, InputError, parse
-from app.market.wording import names_in_words
+from gridclear.app.formats.conversion import GENERATOR, RETAILER, Converted, offer_curve
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.wording import names_in_words
 
 _BUS = "system"
 

@@ -3,14 +3,14 @@
 import json
 import re
 
-from app.formats.case_workbook import read_case_workbook
-from app.formats.conversion import Converted, ConvertOptions
-from app.formats.json_files import load_json
-from app.formats.matpower import read_matpower
-from app.formats.pglib_uc import read_pglib_uc
-from app.market.case import Case
-from app.market.errors import Fault, InputError, parse
-from app.market.fields import by_period
+from gridclear.app.formats.case_workbook import read_case_workbook
+from gridclear.app.formats.conversion import Converted, ConvertOptions
+from gridclear.app.formats.json_files import load_json
+from gridclear.app.formats.matpower import read_matpower
+from gridclear.app.formats.pglib_uc import read_pglib_uc
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.fields import by_period
 
 _MATPOWER = re.compile(r"(^|[\r;])[ \t]*(\w+\.)?(bus|baseMVA)[ \t]*=", re.MULTILINE)
 _UNKNOWN = "is not a gridclear case or workbook, a MATPOWER `.m` file, or pglib-uc JSON"

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 from typing import Any
 from zoneinfo import available_timezones
 
-from app.formats.table_columns import Table
-from app.market.case import Case
-from app.market.errors import Fault, InputError
-from app.market.fields import Model
-from app.market.result import OfferAward, Result
+from gridclear.app.formats.table_columns import Table
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Model
+from gridclear.app.market.result import OfferAward, Result
 
 _Starts = dict[int | None, datetime]
 

@@ -6,9 +6,9 @@ from typing import Literal
 
 from rich.cells import cell_len
 
-from app.formats.csv_out import csv_chunks
-from app.market.comparison import Comparison, Row
-from app.market.figures import Measure, Totals
+from gridclear.app.formats.csv_out import csv_chunks
+from gridclear.app.market.comparison import Comparison, Row
+from gridclear.app.market.figures import Measure, Totals
 
 TableFormat = Literal["text", "json", "csv"]
 

@@ -11,7 +11,7 @@ from openpyxl.cell import Cell, WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from app.formats.table_columns import Table
+from gridclear.app.formats.table_columns import Table
 
 #: What Excel holds under a header.
 SHEET_ROWS = 2**20 - 1

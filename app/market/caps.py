@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from app.market.errors import Fault
-from app.market.fields import Array, Location, by_period, listed_series
-from app.market.item import Item, first_period
-from app.market.offers import RenewableOffer, StorageOffer, ThermalOffer
-from app.market.positions import Bid, Uncertainty
-from app.market.rules import Rules
+from gridclear.app.market.errors import Fault
+from gridclear.app.market.fields import Array, Location, by_period, listed_series
+from gridclear.app.market.item import Item, first_period
+from gridclear.app.market.offers import RenewableOffer, StorageOffer, ThermalOffer
+from gridclear.app.market.positions import Bid, Uncertainty
+from gridclear.app.market.rules import Rules
 
 
 def price_faults(item: Item, rules: Rules) -> list[Fault]:

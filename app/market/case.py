@@ -11,14 +11,14 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
 
-from app.market.caps import price_faults
-from app.market.errors import Fault, InputError, parse, refuse
-from app.market.fields import MAX_ITEMS, MAX_PERIODS, WHOLE, Model, Name
-from app.market.item import length_faults
-from app.market.network import Network, repeated_ids
-from app.market.offers import Offer
-from app.market.positions import Bid, Ftr, Uncertainty
-from app.market.rules import Rules
+from gridclear.app.market.caps import price_faults
+from gridclear.app.market.errors import Fault, InputError, parse, refuse
+from gridclear.app.market.fields import MAX_ITEMS, MAX_PERIODS, WHOLE, Model, Name
+from gridclear.app.market.item import length_faults
+from gridclear.app.market.network import Network, repeated_ids
+from gridclear.app.market.offers import Offer
+from gridclear.app.market.positions import Bid, Ftr, Uncertainty
+from gridclear.app.market.rules import Rules
 
 #: The fields of a case that hold submissions. Ids are unique within each.
 COLLECTIONS = ("offers", "bids", "uncertainties", "ftrs")
@@ -110,7 +110,7 @@ class Case(Model):
             yield from (fault.under("network") for fault in lengths)
         elif any(line.reactance_pu < 0 for line in self.network.lines):
             # Only then can flows be undefined, and SciPy is slow to import.
-            from app.market.grid import Grid
+            from gridclear.app.market.grid import Grid
 
             try:
                 Grid(self.network, self.periods)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from app.market.fields import Model
-from app.market.figures import Figures
+from gridclear.app.market.fields import Model
+from gridclear.app.market.figures import Figures
 
 
 class Difference(Model):

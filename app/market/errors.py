@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from app.market.fields import MANY, ONE, Location
+from gridclear.app.market.fields import MANY, ONE, Location
 
 _M = TypeVar("_M", bound=BaseModel)
 

@@ -7,10 +7,10 @@ from typing import Literal
 
 from pydantic import StrictFloat
 
-from app.market.case import Case, id_order
-from app.market.fields import Model
-from app.market.result import Result, Status
-from app.market.study import Detail
+from gridclear.app.market.case import Case, id_order
+from gridclear.app.market.fields import Model
+from gridclear.app.market.result import Result, Status
+from gridclear.app.market.study import Detail
 
 Measure = Literal[
     "mw",

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from app.market.errors import Fault, InputError
-from app.market.fields import Array, Indices, by_period
-from app.market.network import Network
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Array, Indices, by_period
+from gridclear.app.market.network import Network
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from app.market.errors import Fault, refuse
-from app.market.fields import Id, Model, ParticipantId, listed_series
+from gridclear.app.market.errors import Fault, refuse
+from gridclear.app.market.fields import Id, Model, ParticipantId, listed_series
 
 
 class Item(Model):

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from app.market.errors import Fault, refuse
-from app.market.fields import MAX_ITEMS, Flags, Id, Model, PositiveMw, Series
+from gridclear.app.market.errors import Fault, refuse
+from gridclear.app.market.fields import MAX_ITEMS, Flags, Id, Model, PositiveMw, Series
 
 MIN_REACTANCE_PU = 1e-6
 

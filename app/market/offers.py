@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from app.market.errors import Fault
-from app.market.fields import (
+from gridclear.app.market.errors import Fault
+from gridclear.app.market.fields import (
     MAX_HOURS,
     MAX_STEPS,
     Array,
@@ -26,7 +26,7 @@ from app.market.fields import (
     SignedMw,
     by_period,
 )
-from app.market.item import Item, first_period
+from gridclear.app.market.item import Item, first_period
 
 Efficiency = Annotated[float, Field(strict=True, ge=0.01, le=1)]
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
-from app.market.fields import Model
-from app.market.stress import StressPlan
+from gridclear.app.market.fields import Model
+from gridclear.app.market.stress import StressPlan
 
 Phase = Literal[
     "building",

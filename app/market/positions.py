@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from app.market.errors import Fault
-from app.market.fields import MAX_STEPS, Array, Id, Model, Mw, Price, Series, SignedMw, by_period
-from app.market.item import Item
+from gridclear.app.market.errors import Fault
+from gridclear.app.market.fields import MAX_STEPS, Array, Id, Model, Mw, Price, Series, SignedMw, by_period
+from gridclear.app.market.item import Item
 
 
 class DemandStep(Model):

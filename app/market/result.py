@@ -6,12 +6,12 @@ Series have one value a period, periods count from 1, and MW and prices are roun
 from datetime import datetime
 from typing import Literal
 
-from app.market.case import PeriodMinutes
-from app.market.fields import Model
-from app.market.options import ClearingOptions, Progress
-from app.market.rules import Rules
-from app.market.statements import Settlement
-from app.market.stress import StressLevel
+from gridclear.app.market.case import PeriodMinutes
+from gridclear.app.market.fields import Model
+from gridclear.app.market.options import ClearingOptions, Progress
+from gridclear.app.market.rules import Rules
+from gridclear.app.market.statements import Settlement
+from gridclear.app.market.stress import StressLevel
 
 Status = Literal["optimal", "feasible", "infeasible"]
 Proof = Literal["no_uncertainty", "totals", "pro_rata", "by_total", "branching", "exact", "not_checked"]

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.market.errors import Fault
-from app.market.fields import by_period
-from app.market.grid import Grid, Overload
-from app.market.positions import Ftr
-from app.market.wording import periods_in_words
+from gridclear.app.market.errors import Fault
+from gridclear.app.market.fields import by_period
+from gridclear.app.market.grid import Grid, Overload
+from gridclear.app.market.positions import Ftr
+from gridclear.app.market.wording import periods_in_words
 
 TOLERANCE_MW = 0.001
 

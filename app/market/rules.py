@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
-from app.market.fields import MAX_ITEMS, MAX_PRICE, Model
+from gridclear.app.market.fields import MAX_ITEMS, MAX_PRICE, Model
 
 PositivePrice = Annotated[float, Field(strict=True, gt=0, le=MAX_PRICE)]
 

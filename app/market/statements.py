@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Literal
 
-from app.market.fields import Model
+from gridclear.app.market.fields import Model
 
 EntryKind = Literal[
     "energy",

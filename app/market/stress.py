@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.market.fields import Model
+from gridclear.app.market.fields import Model
 
 
 class StressPlan(Model):

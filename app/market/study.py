@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, StrictBool, ValidationError, model_validator
 
-from app.market.case import COLLECTIONS, Case
-from app.market.errors import Fault, InputError, faults_of, parse, refuse
-from app.market.fields import MAX_PERIODS, Id, Model, Name
-from app.market.offers import Offer
-from app.market.positions import Bid, Ftr, Uncertainty
-from app.market.rules import Rules
+from gridclear.app.market.case import COLLECTIONS, Case
+from gridclear.app.market.errors import Fault, InputError, faults_of, parse, refuse
+from gridclear.app.market.fields import MAX_PERIODS, Id, Model, Name
+from gridclear.app.market.offers import Offer
+from gridclear.app.market.positions import Bid, Ftr, Uncertainty
+from gridclear.app.market.rules import Rules
 
 MAX_VARIANTS = 100
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal, localcontext
 from typing import TypeVar
 
-from app.market.case import Case, id_order
-from app.market.fields import OPERATOR, by_period
-from app.market.item import Item
-from app.market.positions import Bid
-from app.market.result import Outcome
-from app.market.statements import Entry, EntryKind, PeriodTotals, Settlement
-from app.settlement.money import EXACT, NO_MONEY, printed, share, six_decimals, to_cent
+from gridclear.app.market.case import Case, id_order
+from gridclear.app.market.fields import OPERATOR, by_period
+from gridclear.app.market.item import Item
+from gridclear.app.market.positions import Bid
+from gridclear.app.market.result import Outcome
+from gridclear.app.market.statements import Entry, EntryKind, PeriodTotals, Settlement
+from gridclear.app.settlement.money import EXACT, NO_MONEY, printed, share, six_decimals, to_cent
 
 _ItemT = TypeVar("_ItemT", bound=Item)
 

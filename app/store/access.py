@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from app.store.errors import Forbidden
+from gridclear.app.store.errors import Forbidden
 
 Role = Literal["operator", "participant", "reader"]
 

@@ -8,12 +8,12 @@ import sqlalchemy as sa
 from pydantic import JsonValue
 from sqlalchemy import Connection
 
-from app.market.case import Moment
-from app.market.fields import Id, Model
-from app.store.access import Caller, Role
-from app.store.database import CLOCK, equal_to
-from app.store.paging import Page, Window, read_page
-from app.store.tables import audit
+from gridclear.app.market.case import Moment
+from gridclear.app.market.fields import Id, Model
+from gridclear.app.store.access import Caller, Role
+from gridclear.app.store.database import CLOCK, equal_to
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.tables import audit
 
 Action = Literal[
     "participant.register",

@@ -5,12 +5,12 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.market.case import Case
-from app.market.errors import parse
-from app.store.errors import Conflict
-from app.store.markets import Market
-from app.store.networks import load_network
-from app.store.revisions import snapshot
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import parse
+from gridclear.app.store.errors import Conflict
+from gridclear.app.store.markets import Market
+from gridclear.app.store.networks import load_network
+from gridclear.app.store.revisions import snapshot
 
 
 @dataclass(frozen=True)

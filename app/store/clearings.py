@@ -6,19 +6,19 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.fields import Model
-from app.market.options import ClearingOptions, Progress
-from app.market.rules import Rules
-from app.store.access import Caller
-from app.store.audit import note
-from app.store.cases import present_case
-from app.store.database import equal_to, now
-from app.store.errors import Conflict, NotFound
-from app.store.jobs import JobState, Summary, enqueue
-from app.store.markets import close_market, get_market
-from app.store.paging import Page, Window, read_page
-from app.store.results import unpack
-from app.store.tables import audit, frozen_cases, jobs, results
+from gridclear.app.market.fields import Model
+from gridclear.app.market.options import ClearingOptions, Progress
+from gridclear.app.market.rules import Rules
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import note
+from gridclear.app.store.cases import present_case
+from gridclear.app.store.database import equal_to, now
+from gridclear.app.store.errors import Conflict, NotFound
+from gridclear.app.store.jobs import JobState, Summary, enqueue
+from gridclear.app.store.markets import close_market, get_market
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.results import unpack
+from gridclear.app.store.tables import audit, frozen_cases, jobs, results
 
 
 class NewClearing(Model):

@@ -16,8 +16,8 @@ from sqlalchemy import Connection
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.pool import ConnectionPoolEntry
 
-from app.settings import Settings
-from app.store.tables import UtcTime
+from gridclear.app.settings import Settings
+from gridclear.app.store.tables import UtcTime
 
 _TRUSTED_SECONDS = 0.1
 

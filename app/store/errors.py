@@ -1,4 +1,4 @@
-"""Why the store refused a sound request. Bad input is `app.market.errors.InputError`."""
+"""Why the store refused a sound request. Bad input is `gridclear.app.market.errors.InputError`."""
 
 
 class Refusal(Exception):

@@ -5,13 +5,13 @@ import logging
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.errors import InputError
-from app.store.access import Caller
-from app.store.clearings import NewClearing, start_clearing
-from app.store.database import Database, is_postgres, lock, now
-from app.store.errors import Conflict
-from app.store.markets import close_market, get_market
-from app.store.tables import markets
+from gridclear.app.market.errors import InputError
+from gridclear.app.store.access import Caller
+from gridclear.app.store.clearings import NewClearing, start_clearing
+from gridclear.app.store.database import Database, is_postgres, lock, now
+from gridclear.app.store.errors import Conflict
+from gridclear.app.store.markets import close_market, get_market
+from gridclear.app.store.tables import markets
 
 _GATE = Caller("clear-on-close", "operator")
 

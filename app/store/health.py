@@ -6,9 +6,9 @@ from typing import get_args
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.store.database import now
-from app.store.jobs import JobState
-from app.store.tables import jobs
+from gridclear.app.store.database import now
+from gridclear.app.store.jobs import JobState
+from gridclear.app.store.tables import jobs
 
 
 @dataclass(frozen=True)

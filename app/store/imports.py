@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from app.market.case import Case
-from app.store.access import Caller
-from app.store.markets import Market, add_market
-from app.store.networks import NewNetwork, add_network
-from app.store.participants import add_missing
-from app.store.resources import Resource, add_resources
-from app.store.submissions import items_of, kind_of, record
+from gridclear.app.market.case import Case
+from gridclear.app.store.access import Caller
+from gridclear.app.store.markets import Market, add_market
+from gridclear.app.store.networks import NewNetwork, add_network
+from gridclear.app.store.participants import add_missing
+from gridclear.app.store.resources import Resource, add_resources
+from gridclear.app.store.submissions import items_of, kind_of, record
 
 
 def import_case(tx: Connection, caller: Caller, case: Case, market_id: str | None = None) -> Market:

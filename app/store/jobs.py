@@ -12,15 +12,15 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.case import Case
-from app.market.fields import Model
-from app.market.figures import figures_of
-from app.market.options import ClearingOptions, Progress
-from app.market.result import Diagnosis, Result, Status
-from app.market.study import Detail
-from app.store.database import Database, equal_to, is_postgres, new_id, now
-from app.store.results import pack, unpack, write_result, write_rows
-from app.store.tables import frozen_cases, jobs, results, studies, variants
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Model
+from gridclear.app.market.figures import figures_of
+from gridclear.app.market.options import ClearingOptions, Progress
+from gridclear.app.market.result import Diagnosis, Result, Status
+from gridclear.app.market.study import Detail
+from gridclear.app.store.database import Database, equal_to, is_postgres, new_id, now
+from gridclear.app.store.results import pack, unpack, write_result, write_rows
+from gridclear.app.store.tables import frozen_cases, jobs, results, studies, variants
 
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Standing = Literal["held", "cancelled", "lost"]

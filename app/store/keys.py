@@ -7,15 +7,15 @@ from datetime import datetime
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.errors import Fault, InputError
-from app.market.fields import Model, Name, ParticipantId
-from app.store.access import Caller, Role
-from app.store.audit import note
-from app.store.database import new_id, now
-from app.store.errors import NotFound, Unauthenticated
-from app.store.paging import Page, Window, read_page
-from app.store.participants import NOT_REGISTERED, unregistered
-from app.store.tables import keys
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Model, Name, ParticipantId
+from gridclear.app.store.access import Caller, Role
+from gridclear.app.store.audit import note
+from gridclear.app.store.database import new_id, now
+from gridclear.app.store.errors import NotFound, Unauthenticated
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.participants import NOT_REGISTERED, unregistered
+from gridclear.app.store.tables import keys
 
 
 class NewKey(Model):

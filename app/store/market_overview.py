@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.store.access import Caller
-from app.store.clearings import Clearing, newest_clearings
-from app.store.database import now
-from app.store.markets import Market
-from app.store.tables import resources, revisions, submissions
+from gridclear.app.store.access import Caller
+from gridclear.app.store.clearings import Clearing, newest_clearings
+from gridclear.app.store.database import now
+from gridclear.app.store.markets import Market
+from gridclear.app.store.tables import resources, revisions, submissions
 
 
 @dataclass(frozen=True)

@@ -12,19 +12,19 @@ import sqlalchemy as sa
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.market.case import CalendarDate, Moment, PeriodMinutes, TimeZone
-from app.market.errors import Fault, InputError
-from app.market.fields import MAX_PRICE, Id, Model, Name
-from app.market.item import length_faults
-from app.market.options import ClearingOptions
-from app.market.rules import PositivePrice, Rules
-from app.store.access import Caller
-from app.store.audit import Action, note
-from app.store.database import CLOCK, equal_to, lock, new_id, now, upsert
-from app.store.errors import Conflict, NotFound
-from app.store.networks import hold_network, load_network
-from app.store.paging import Page, Window, read_page
-from app.store.tables import markets, publications
+from gridclear.app.market.case import CalendarDate, Moment, PeriodMinutes, TimeZone
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import MAX_PRICE, Id, Model, Name
+from gridclear.app.market.item import length_faults
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.rules import PositivePrice, Rules
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import Action, note
+from gridclear.app.store.database import CLOCK, equal_to, lock, new_id, now, upsert
+from gridclear.app.store.errors import Conflict, NotFound
+from gridclear.app.store.networks import hold_network, load_network
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.tables import markets, publications
 
 MarketId = Annotated[str, Field(max_length=100, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")]
 

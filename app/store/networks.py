@@ -6,15 +6,15 @@ from datetime import datetime
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.errors import Fault, InputError
-from app.market.fields import Id, Model
-from app.market.network import Network
-from app.store.access import Caller
-from app.store.audit import note
-from app.store.database import among, bulk_load, lock, now, upsert
-from app.store.errors import Conflict, NotFound
-from app.store.paging import Page, Window, read_page
-from app.store.tables import buses, markets, networks, resources
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Id, Model
+from gridclear.app.market.network import Network
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import note
+from gridclear.app.store.database import among, bulk_load, lock, now, upsert
+from gridclear.app.store.errors import Conflict, NotFound
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.tables import buses, markets, networks, resources
 
 
 class NewNetwork(Model):

@@ -8,8 +8,8 @@ from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
 
-from app.market.errors import Fault, InputError
-from app.market.fields import Model
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Model
 
 _T = TypeVar("_T")
 

@@ -6,13 +6,13 @@ from datetime import datetime
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.fields import Model, Name, ParticipantId
-from app.store.access import Caller
-from app.store.audit import note, note_many
-from app.store.database import among, now, upsert
-from app.store.errors import Conflict
-from app.store.paging import Page, Window, read_page
-from app.store.tables import participants
+from gridclear.app.market.fields import Model, Name, ParticipantId
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import note, note_many
+from gridclear.app.store.database import among, now, upsert
+from gridclear.app.store.errors import Conflict
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.tables import participants
 
 NOT_REGISTERED = "is not a registered participant; register it first"
 

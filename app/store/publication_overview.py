@@ -7,11 +7,11 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.store.access import Caller
-from app.store.database import equal_to
-from app.store.publications import find_publication
-from app.store.results import from_cents
-from app.store.tables import awards, prices, publications, statements
+from gridclear.app.store.access import Caller
+from gridclear.app.store.database import equal_to
+from gridclear.app.store.publications import find_publication
+from gridclear.app.store.results import from_cents
+from gridclear.app.store.tables import awards, prices, publications, statements
 
 
 class BusOverview(NamedTuple):

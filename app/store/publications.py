@@ -6,15 +6,15 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.fields import Id, Model
-from app.store.access import Caller
-from app.store.audit import note
-from app.store.clearings import clearing_row, result_of
-from app.store.database import equal_to, lock, now
-from app.store.errors import Conflict, NotFound
-from app.store.markets import Market, close_market, get_market
-from app.store.revisions import count_revisions, submitters
-from app.store.tables import entries, publications, statements
+from gridclear.app.market.fields import Id, Model
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import note
+from gridclear.app.store.clearings import clearing_row, result_of
+from gridclear.app.store.database import equal_to, lock, now
+from gridclear.app.store.errors import Conflict, NotFound
+from gridclear.app.store.markets import Market, close_market, get_market
+from gridclear.app.store.revisions import count_revisions, submitters
+from gridclear.app.store.tables import entries, publications, statements
 
 
 class NewPublication(Model):

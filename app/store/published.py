@@ -8,12 +8,12 @@ from typing import Generic, Literal, TypeVar
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.fields import Model
-from app.store.access import Caller
-from app.store.database import equal_to
-from app.store.paging import Page, Window, read_page
-from app.store.publications import find_publication
-from app.store.tables import awards, flows, prices
+from gridclear.app.market.fields import Model
+from gridclear.app.store.access import Caller
+from gridclear.app.store.database import equal_to
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.publications import find_publication
+from gridclear.app.store.tables import awards, flows, prices
 
 _R = TypeVar("_R", bound=Model)
 

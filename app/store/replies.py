@@ -7,11 +7,11 @@ from typing import TypeVar
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.errors import Fault, InputError
-from app.market.fields import Model
-from app.store.access import Caller
-from app.store.database import equal_to, lock, now
-from app.store.tables import replies
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Model
+from gridclear.app.store.access import Caller
+from gridclear.app.store.database import equal_to, lock, now
+from gridclear.app.store.tables import replies
 
 _M = TypeVar("_M", bound=Model)
 

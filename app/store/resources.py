@@ -5,18 +5,18 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.case import COLLECTIONS, SHARED_ID
-from app.market.errors import Fault, InputError
-from app.market.fields import Id, Model, ParticipantId, PositiveMw
-from app.store.access import Caller
-from app.store.audit import note, note_many
-from app.store.database import among, equal_to, lock, upsert
-from app.store.errors import Conflict, NotFound
-from app.store.networks import hold_network, known_buses
-from app.store.paging import Page, Window, read_page
-from app.store.participants import NOT_REGISTERED, unregistered
-from app.store.revisions import open_market_with
-from app.store.tables import resources
+from gridclear.app.market.case import COLLECTIONS, SHARED_ID
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Id, Model, ParticipantId, PositiveMw
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import note, note_many
+from gridclear.app.store.database import among, equal_to, lock, upsert
+from gridclear.app.store.errors import Conflict, NotFound
+from gridclear.app.store.networks import hold_network, known_buses
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.participants import NOT_REGISTERED, unregistered
+from gridclear.app.store.revisions import open_market_with
+from gridclear.app.store.tables import resources
 
 ResourceKind = Literal["thermal", "renewable", "storage", "demand", "uncertainty"]
 

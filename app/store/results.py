@@ -7,11 +7,11 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.market.case import Case
-from app.market.fields import Model
-from app.market.result import Result
-from app.store import tables
-from app.store.database import bulk_load
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Model
+from gridclear.app.market.result import Result
+from gridclear.app.store import tables
+from gridclear.app.store.database import bulk_load
 
 #: A period, then the columns that are the table's own.
 _Row = tuple[Any, ...]

@@ -9,16 +9,16 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects import postgresql, sqlite
 
-from app.market.case import COLLECTIONS
-from app.market.fields import Model
-from app.market.item import Item
-from app.store.access import Caller
-from app.store.audit import Action, note_many
-from app.store.database import CLOCK, equal_to
-from app.store.errors import NotFound
-from app.store.markets import get_market
-from app.store.paging import Page, Window, read_page
-from app.store.tables import markets, revisions, submissions
+from gridclear.app.market.case import COLLECTIONS
+from gridclear.app.market.fields import Model
+from gridclear.app.market.item import Item
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import Action, note_many
+from gridclear.app.store.database import CLOCK, equal_to
+from gridclear.app.store.errors import NotFound
+from gridclear.app.store.markets import get_market
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.tables import markets, revisions, submissions
 
 Collection = Literal["offers", "bids", "uncertainties", "ftrs"]
 _T = TypeVar("_T")

@@ -8,8 +8,8 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection
 
-from app.store.database import Database, lock
-from app.store.triggers import protect_the_record
+from gridclear.app.store.database import Database, lock
+from gridclear.app.store.triggers import protect_the_record
 
 
 class SchemaError(RuntimeError):
@@ -34,7 +34,7 @@ def check_schema(database: Database) -> None:
 
 def alembic_config(tx: Connection) -> Config:
     config = Config(attributes={"connection": tx})
-    config.set_main_option("script_location", str(files("migrations")).replace("%", "%%"))
+    config.set_main_option("script_location", str(files("gridclear.migrations")).replace("%", "%%"))
     return config
 
 

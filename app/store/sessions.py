@@ -8,10 +8,10 @@ from datetime import timedelta
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.store.access import Caller
-from app.store.database import CLOCK, now
-from app.store.errors import Unauthenticated
-from app.store.tables import keys, sessions
+from gridclear.app.store.access import Caller
+from gridclear.app.store.database import CLOCK, now
+from gridclear.app.store.errors import Unauthenticated
+from gridclear.app.store.tables import keys, sessions
 
 LIFETIME = timedelta(hours=12)
 

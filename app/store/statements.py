@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from app.market.fields import Model
-from app.market.statements import Entry, EntryKind
-from app.store.access import Caller
-from app.store.database import equal_to
-from app.store.errors import NotFound
-from app.store.publications import Publication, find_publication
-from app.store.results import from_cents
-from app.store.tables import entries, publications, statements
+from gridclear.app.market.fields import Model
+from gridclear.app.market.statements import Entry, EntryKind
+from gridclear.app.store.access import Caller
+from gridclear.app.store.database import equal_to
+from gridclear.app.store.errors import NotFound
+from gridclear.app.store.publications import Publication, find_publication
+from gridclear.app.store.results import from_cents
+from gridclear.app.store.tables import entries, publications, statements
 
 _HEADS = sa.select(statements, publications.c.clearing, publications.c.published_at).join(publications)
 

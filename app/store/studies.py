@@ -8,23 +8,23 @@ import sqlalchemy as sa
 from pydantic import model_validator
 from sqlalchemy import Connection
 
-from app.market.case import Case
-from app.market.comparison import Comparison, compare
-from app.market.errors import Fault, refuse
-from app.market.fields import Id, Model
-from app.market.figures import Figures
-from app.market.options import ClearingOptions, Progress
-from app.market.study import StudyPlan, variant_cases
-from app.store.access import Caller
-from app.store.audit import note
-from app.store.cases import present_case
-from app.store.database import new_id, now
-from app.store.errors import Conflict, NotFound
-from app.store.jobs import JobState, enqueue
-from app.store.markets import get_market
-from app.store.paging import Page, Window, read_page
-from app.store.results import unpack
-from app.store.tables import jobs, results, studies, variants
+from gridclear.app.market.case import Case
+from gridclear.app.market.comparison import Comparison, compare
+from gridclear.app.market.errors import Fault, refuse
+from gridclear.app.market.fields import Id, Model
+from gridclear.app.market.figures import Figures
+from gridclear.app.market.options import ClearingOptions, Progress
+from gridclear.app.market.study import StudyPlan, variant_cases
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import note
+from gridclear.app.store.cases import present_case
+from gridclear.app.store.database import new_id, now
+from gridclear.app.store.errors import Conflict, NotFound
+from gridclear.app.store.jobs import JobState, enqueue
+from gridclear.app.store.markets import get_market
+from gridclear.app.store.paging import Page, Window, read_page
+from gridclear.app.store.results import unpack
+from gridclear.app.store.tables import jobs, results, studies, variants
 
 StudyState = Literal["queued", "running", "finished", "cancelled"]
 

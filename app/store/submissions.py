@@ -7,24 +7,24 @@ from typing import Annotated, Any, cast, get_args
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.market.caps import capacity_faults, price_faults
-from app.market.case import Case
-from app.market.errors import Fault, InputError
-from app.market.fields import MAX_ITEMS, Model
-from app.market.grid import Grid
-from app.market.item import Item, length_faults
-from app.market.network import repeated_ids
-from app.market.offers import Offer
-from app.market.positions import Bid, Ftr, Uncertainty
-from app.market.rights import rights_faults
-from app.store.access import Caller
-from app.store.errors import Forbidden, NotFound, StaleRevision
-from app.store.markets import Market, hold_gate_open
-from app.store.networks import known_buses, load_network
-from app.store.paging import Window
-from app.store.participants import NOT_REGISTERED, unregistered
-from app.store.resources import SOLE_KINDS, Resource, find_resources
-from app.store.revisions import (
+from gridclear.app.market.caps import capacity_faults, price_faults
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import MAX_ITEMS, Model
+from gridclear.app.market.grid import Grid
+from gridclear.app.market.item import Item, length_faults
+from gridclear.app.market.network import repeated_ids
+from gridclear.app.market.offers import Offer
+from gridclear.app.market.positions import Bid, Ftr, Uncertainty
+from gridclear.app.market.rights import rights_faults
+from gridclear.app.store.access import Caller
+from gridclear.app.store.errors import Forbidden, NotFound, StaleRevision
+from gridclear.app.store.markets import Market, hold_gate_open
+from gridclear.app.store.networks import known_buses, load_network
+from gridclear.app.store.paging import Window
+from gridclear.app.store.participants import NOT_REGISTERED, unregistered
+from gridclear.app.store.resources import SOLE_KINDS, Resource, find_resources
+from gridclear.app.store.revisions import (
     Change,
     Collection,
     Receipt,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from sqlalchemy import Connection
 
-from app.store.database import is_postgres
+from gridclear.app.store.database import is_postgres
 
 _APPEND_ONLY = ("audit", "revisions", "publications", "statements")
 _RESULT_ROWS = ("prices", "awards", "flows", "entries")

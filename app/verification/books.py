@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-from app.market.case import Case, id_order
-from app.market.fields import OPERATOR, by_period
-from app.market.item import Item
-from app.market.result import Result
-from app.market.statements import Entry
+from gridclear.app.market.case import Case, id_order
+from gridclear.app.market.fields import OPERATOR, by_period
+from gridclear.app.market.item import Item
+from gridclear.app.market.result import Result
+from gridclear.app.market.statements import Entry
 
 _MILLION = 10**6
 #: A quantity times a price, both in millionths, times minutes, is this many to the cent.

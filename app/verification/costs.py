@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from app.market.fields import Array, by_period
-from app.market.positions import Bid
-from app.market.result import OfferAward
-from app.verification.day import Day
-from app.verification.faults import HALF_CENT, PRINTED
+from gridclear.app.market.fields import Array, by_period
+from gridclear.app.market.positions import Bid
+from gridclear.app.market.result import OfferAward
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.faults import HALF_CENT, PRINTED
 
 #: The share of a cost that the solver's own tolerances can move it by.
 _SOLVER_SHARE = 1e-8

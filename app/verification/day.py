@@ -5,12 +5,12 @@ from typing import get_args
 
 import numpy as np
 
-from app.market.case import Case
-from app.market.fields import Array, Indices, by_period
-from app.market.item import Item
-from app.market.result import Outcome, Shortage
-from app.verification.deviations import DeviationSet
-from app.verification.network import Topology
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Array, Indices, by_period
+from gridclear.app.market.item import Item
+from gridclear.app.market.result import Outcome, Shortage
+from gridclear.app.verification.deviations import DeviationSet
+from gridclear.app.verification.network import Topology
 
 
 class Day:

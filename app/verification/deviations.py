@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.market.fields import Array, Indices
-from app.verification.faults import TOLERANCE_MW
+from gridclear.app.market.fields import Array, Indices
+from gridclear.app.verification.faults import TOLERANCE_MW
 
 
 class DeviationSet:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from app.market.fields import Array
+from gridclear.app.market.fields import Array
 
 #: Well above the solver's tolerance and the rounding of thousands of figures, and below any meter's.
 TOLERANCE_MW = 1e-3

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.verification.day import Day
-from app.verification.faults import TOLERANCE_MW, excess_by_row
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.faults import TOLERANCE_MW, excess_by_row
 
 #: Outage factors are dense, so they are computed for this many losses at a time.
 _LOSSES_AT_ONCE = 128

@@ -6,8 +6,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from app.market.fields import Array, Indices
-from app.market.network import Network
+from gridclear.app.market.fields import Array, Indices
+from gridclear.app.market.network import Network
 
 
 class Topology:

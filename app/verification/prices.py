@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.market.fields import Array
-from app.market.result import Scenario
-from app.verification.day import Day
-from app.verification.faults import PRINTED, TOLERANCE_MW, TOLERANCE_PRICE, excess_by_row
+from gridclear.app.market.fields import Array
+from gridclear.app.market.result import Scenario
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.faults import PRINTED, TOLERANCE_MW, TOLERANCE_PRICE, excess_by_row
 
 
 def price_faults(day: Day) -> Iterator[str]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from app.market.fields import Array, Indices
-from app.verification.day import Day
-from app.verification.faults import TOLERANCE_MW
+from gridclear.app.market.fields import Array, Indices
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.faults import TOLERANCE_MW
 
 #: A MW of headroom on the lines is worth so little that no shortfall is ever accepted for it.
 _HEADROOM_WORTH = 1e-3

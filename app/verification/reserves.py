@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.market.fields import Array, by_period
-from app.market.offers import ReserveOffer, StorageOffer, ThermalOffer
-from app.market.result import OfferAward
-from app.verification.day import Day
-from app.verification.faults import PRINTED, excess
+from gridclear.app.market.fields import Array, by_period
+from gridclear.app.market.offers import ReserveOffer, StorageOffer, ThermalOffer
+from gridclear.app.market.result import OfferAward
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.faults import PRINTED, excess
 
 _UNPRICED = ReserveOffer()
 

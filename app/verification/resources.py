@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.market.fields import Array, by_period
-from app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer
-from app.market.result import OfferAward
-from app.verification.costs import award_cost_faults, cleared_steps, priced_demand_mw
-from app.verification.day import Day
-from app.verification.faults import PRINTED, TOLERANCE_MW, TOLERANCE_PRICE, excess, excess_by_row
-from app.verification.reserves import reserves_of
-from app.verification.thermal import highest_mw, thermal_faults
+from gridclear.app.market.fields import Array, by_period
+from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer
+from gridclear.app.market.result import OfferAward
+from gridclear.app.verification.costs import award_cost_faults, cleared_steps, priced_demand_mw
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.faults import PRINTED, TOLERANCE_MW, TOLERANCE_PRICE, excess, excess_by_row
+from gridclear.app.verification.reserves import reserves_of
+from gridclear.app.verification.thermal import highest_mw, thermal_faults
 
 
 def resource_faults(day: Day) -> Iterator[str]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.market.fields import Array
-from app.verification.day import Day
-from app.verification.deviations import DeviationSet
-from app.verification.faults import TOLERANCE_MW
-from app.verification.redispatch import Redispatch, RedispatchError
+from gridclear.app.market.fields import Array
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.deviations import DeviationSet
+from gridclear.app.verification.faults import TOLERANCE_MW
+from gridclear.app.verification.redispatch import Redispatch, RedispatchError
 
 #: A set with no more vertices than this is checked at all of them, which is a proof.
 _FEW_VERTICES = 100

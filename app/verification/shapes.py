@@ -5,9 +5,9 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 
 import numpy as np
 
-from app.market.case import Case
-from app.market.fields import Model
-from app.market.result import Result
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Model
+from gridclear.app.market.result import Result
 
 #: No market within the limits of a case comes near this, and products of such figures cannot overflow.
 _LARGEST = 1e24

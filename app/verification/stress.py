@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.market.case import Case
-from app.market.errors import Fault, InputError
-from app.market.fields import Array
-from app.market.result import Result
-from app.market.stress import StressLevel, StressPlan, WorstDraw
-from app.verification.day import Day
-from app.verification.deviations import DeviationSet
-from app.verification.faults import TOLERANCE_MW
-from app.verification.redispatch import Redispatch
-from app.verification.shapes import shape_faults
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Array
+from gridclear.app.market.result import Result
+from gridclear.app.market.stress import StressLevel, StressPlan, WorstDraw
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.deviations import DeviationSet
+from gridclear.app.verification.faults import TOLERANCE_MW
+from gridclear.app.verification.redispatch import Redispatch
+from gridclear.app.verification.shapes import shape_faults
 
 
 def stress_test(case: Case, result: Result, plan: StressPlan | None = None) -> list[StressLevel]:

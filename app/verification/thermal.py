@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.market.fields import Array, by_period
-from app.market.offers import ThermalOffer
-from app.market.result import OfferAward
-from app.verification.costs import award_cost_faults
-from app.verification.day import Day
-from app.verification.faults import PRINTED, TOLERANCE_PRICE, breach, excess
-from app.verification.reserves import reserves_of
+from gridclear.app.market.fields import Array, by_period
+from gridclear.app.market.offers import ThermalOffer
+from gridclear.app.market.result import OfferAward
+from gridclear.app.verification.costs import award_cost_faults
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.faults import PRINTED, TOLERANCE_PRICE, breach, excess
+from gridclear.app.verification.reserves import reserves_of
 
 #: Hours are sums of binary fractions.
 _INSTANT_HOURS = 1e-9

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from app.market.case import Case
-from app.market.result import Result
-from app.verification.books import book_faults
-from app.verification.costs import cost_faults
-from app.verification.day import Day
-from app.verification.flows import flow_faults
-from app.verification.prices import price_faults
-from app.verification.resources import resource_faults
-from app.verification.robustness import robustness_faults
-from app.verification.shapes import identity_faults, shape_faults
+from gridclear.app.market.case import Case
+from gridclear.app.market.result import Result
+from gridclear.app.verification.books import book_faults
+from gridclear.app.verification.costs import cost_faults
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.flows import flow_faults
+from gridclear.app.verification.prices import price_faults
+from gridclear.app.verification.resources import resource_faults
+from gridclear.app.verification.robustness import robustness_faults
+from gridclear.app.verification.shapes import identity_faults, shape_faults
 
 
 def verify(case: Case, result: Result) -> list[str]:

@@ -1,10 +1,10 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from app.api.application import create_app
-from app.settings import Settings
-from app.store import keys
-from app.store.schema import migrate
+from gridclear.app.api.application import create_app
+from gridclear.app.settings import Settings
+from gridclear.app.store import keys
+from gridclear.app.store.schema import migrate
 from tests.store.congested import CASE, as_operator, work
 
 

@@ -1,6 +1,6 @@
 """Every route with its rule, and a service that holds something behind each."""
 
-from app.api import examples
+from gridclear.app.api import examples
 from tests.store.congested import work
 
 OPERATOR, PARTICIPANT, READER, KEYLESS = "operator", "participant", "reader", "keyless"

@@ -2,8 +2,8 @@ from typing import get_args
 
 import pytest
 
-from app.api import examples
-from app.store import audit, tables
+from gridclear.app.api import examples
+from gridclear.app.store import audit, tables
 from tests.store.congested import CASE
 
 BID = CASE.bids[0].model_dump(mode="json")

@@ -1,6 +1,6 @@
 import pytest
 
-from app.api.examples import MATPOWER
+from gridclear.app.api.examples import MATPOWER
 
 
 def test_a_matpower_file_opens_a_market_that_clears(service):

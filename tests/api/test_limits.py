@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from starlette.exceptions import HTTPException
 
-from app.api import examples, large_bodies
-from app.api.limits import RateLimit
-from app.formats.json_files import load_json
-from app.market import fields, study
-from app.market.errors import InputError
-from app.settings import Settings
+from gridclear.app.api import examples, large_bodies
+from gridclear.app.api.limits import RateLimit
+from gridclear.app.formats.json_files import load_json
+from gridclear.app.market import fields, study
+from gridclear.app.market.errors import InputError
+from gridclear.app.settings import Settings
 from tests.markets import ROOT, shared_file
 
 JSON = {"Content-Type": "application/json"}

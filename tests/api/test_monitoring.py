@@ -6,9 +6,9 @@ import pytest
 from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.api.application import create_app
-from app.settings import Settings
-from app.store import markets, tables
+from gridclear.app.api.application import create_app
+from gridclear.app.settings import Settings
+from gridclear.app.store import markets, tables
 from tests.stack import Stack, free_port
 
 ROOT_URL = "http://testserver"

@@ -3,7 +3,7 @@ import io
 from decimal import Decimal
 from urllib.parse import quote
 
-from app.formats.json_files import read_case
+from gridclear.app.formats.json_files import read_case
 from tests.markets import SIX_BUS, item, thermal, tiny
 
 

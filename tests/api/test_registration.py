@@ -2,11 +2,11 @@ import pytest
 import sqlalchemy as sa
 from fastapi.testclient import TestClient
 
-from app.api import examples
-from app.api.application import create_app
-from app.formats.json_files import read_case
-from app.settings import Settings
-from app.store.tables import metadata
+from gridclear.app.api import examples
+from gridclear.app.api.application import create_app
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.settings import Settings
+from gridclear.app.store.tables import metadata
 from tests.markets import MESHED_SMALL, SIX_BUS
 
 NETWORK = {"id": "two-bus", "network": examples.NETWORK}

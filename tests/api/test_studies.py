@@ -3,8 +3,8 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from app.cli.main import cli
-from app.store import jobs, tables
+from gridclear.app.cli.main import cli
+from gridclear.app.store import jobs, tables
 from tests.store.congested import CASE, work
 
 PLAN = {

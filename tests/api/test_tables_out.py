@@ -4,7 +4,7 @@ from urllib.parse import quote
 from openpyxl import load_workbook
 from typer.testing import CliRunner
 
-from app.cli.main import cli
+from gridclear.app.cli.main import cli
 from tests.formats.awkward import CASE, OWNER
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"

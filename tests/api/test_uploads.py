@@ -4,7 +4,7 @@ import io
 import pytest
 from openpyxl import load_workbook
 
-from app.api import examples
+from gridclear.app.api import examples
 from tests.api.surface import OPEN, OPERATOR, PARTICIPANT, populate
 
 UPLOADS, TEMPLATE = f"/markets/{OPEN}/uploads", f"/markets/{OPEN}/template"

@@ -1,9 +1,9 @@
 import pytest
 
-from app.pipeline import clear_market
 from benchmarks.clearing import report
 from benchmarks.generator import Size, generate
 from benchmarks.one_run import Run, measure
+from gridclear.app.pipeline import clear_market
 from tests.markets import SIX_BUS
 
 

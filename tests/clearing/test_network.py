@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from app.formats.json_files import read_case
-from app.market.errors import ClearingError
-from app.market.grid import Grid
-from app.market.options import ClearingOptions
-from app.market.rights import rights_faults
-from app.pipeline import clear_market
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.grid import Grid
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.rights import rights_faults
+from gridclear.app.pipeline import clear_market
 from tests.markets import SIX_BUS, item, line, shared_file, thermal, tiny
 
 approx = pytest.approx

@@ -5,10 +5,10 @@ from functools import cache
 
 import pytest
 
-from app.market.case import Case
-from app.market.errors import parse
-from app.market.options import ClearingOptions
-from app.pipeline import clear_market
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import parse
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.pipeline import clear_market
 from tests.markets import PAPER_RUNS, SIX_BUS, load
 
 MW_AND_PRICES, MONEY = 0.005, 0.05

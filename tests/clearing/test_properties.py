@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from app.market.case import COLLECTIONS, Case
-from app.market.errors import parse
-from app.market.grid import Grid
-from app.market.rights import rights_faults
-from app.pipeline import clear_market
+from gridclear.app.market.case import COLLECTIONS, Case
+from gridclear.app.market.errors import parse
+from gridclear.app.market.grid import Grid
+from gridclear.app.market.rights import rights_faults
+from gridclear.app.pipeline import clear_market
 from tests.oracle import slopes
 from tests.random_markets import full_market
 

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from app.formats.json_files import read_case
-from app.pipeline import clear_market
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.pipeline import clear_market
 from tests.markets import MESHED_SMALL, SIX_BUS, shared_file
 
 #: The optimum lies between the proven bound and the best known cost.

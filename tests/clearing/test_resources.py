@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.pipeline import clear_market
+from gridclear.app.pipeline import clear_market
 from tests.markets import item, thermal, tiny
 
 approx = pytest.approx

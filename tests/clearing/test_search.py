@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from app.clearing.clock import Clock
-from app.clearing.search.exact import exact_search
-from app.clearing.search.problem import Problem, Sides
-from app.clearing.search.steps import search
-from app.clearing.uncertainty import UncertaintySet
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.search.exact import exact_search
+from gridclear.app.clearing.search.problem import Problem, Sides
+from gridclear.app.clearing.search.steps import search
+from gridclear.app.clearing.uncertainty import UncertaintySet
 
 
 def vertices(uncertainty):

@@ -2,12 +2,12 @@
 
 import pytest
 
-from app.clearing.clock import Clock
-from app.formats.json_files import read_case
-from app.market.case import Case
-from app.market.errors import parse
-from app.market.options import ClearingOptions
-from app.pipeline import clear_market
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import parse
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.pipeline import clear_market
 from tests.markets import MESHED_SMALL, SIX_BUS, item, load, thermal, tiny
 from tests.oracle import optimal_cost
 from tests.random_markets import full_market

@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from app.cli.main import cli
+from gridclear.app.cli.main import cli
 
 
 @pytest.fixture

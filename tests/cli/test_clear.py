@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from rich.console import Console
 
-import app.pipeline
+from gridclear.app import pipeline
 from tests.markets import SIX_BUS, item, load, thermal, tiny
 
 
@@ -25,7 +25,7 @@ def case_file(tmp_path):
 
 @pytest.fixture
 def no_solve(monkeypatch):
-    monkeypatch.setattr(app.pipeline, "clear_market", lambda *_: pytest.fail("the solve should not begin"))
+    monkeypatch.setattr(pipeline, "clear_market", lambda *_: pytest.fail("the solve should not begin"))
 
 
 def test_flags_override_the_cases_rules(gridclear):
@@ -121,12 +121,10 @@ def test_an_output_that_cannot_be_written_is_refused_before_the_solve(gridclear,
 def test_a_result_whose_folder_vanished_during_the_solve_is_saved_elsewhere(
     gridclear, case_file, tmp_path, monkeypatch
 ):
-    clear_market = app.pipeline.clear_market
+    clear_market = pipeline.clear_market
     Path("results").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr(
-        app.pipeline, "clear_market", lambda *args: os.rmdir("results") or clear_market(*args)
-    )
+    monkeypatch.setattr(pipeline, "clear_market", lambda *args: os.rmdir("results") or clear_market(*args))
 
     done = gridclear("clear", case_file(), "--output", "results/result.json")
     assert done.exit_code == 1

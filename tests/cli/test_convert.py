@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from app.formats.json_files import read_case
+from gridclear.app.formats.json_files import read_case
 from tests.formats.test_converters import TWO_BUSES
 from tests.markets import SIX_BUS
 

@@ -1,6 +1,6 @@
 from datetime import date
 
-from app.cli.demo_market import delivery_day
+from gridclear.app.cli.demo_market import delivery_day
 
 
 def test_the_demo_delivers_tomorrow_unless_that_day_has_23_or_25_hours():

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from openpyxl import load_workbook
 
-from app.pipeline import clear_market
+from gridclear.app.pipeline import clear_market
 from tests.formats.awkward import CASE, OWNER, csv_rows
 from tests.markets import SIX_BUS
 

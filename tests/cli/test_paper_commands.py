@@ -14,12 +14,15 @@ PAYMENTS = {"reserve_paid": "reserve_credit", "uncertainty_charged": "uncertaint
 
 
 @pytest.fixture
-def documented(gridclear, monkeypatch):
+def documented(gridclear):
     """The rows of the one command that holds these words."""
-    monkeypatch.chdir(ROOT)
+    (setting_up,) = re.findall(r"^    gridclear (example .*)", MANUAL, re.M)
+    assert gridclear(*setting_up.split()).exit_code == 0
 
     def run(words, gap=None):
-        (command,) = (line for line in re.findall(r"^    gridclear (.*)", MANUAL, re.M) if words in line)
+        (command,) = (
+            line for line in re.findall(r"^    gridclear (study .*)", MANUAL, re.M) if words in line
+        )
         args = [
             shared_file("cases/ieee-118.json") if a == "ieee-118.json" else a for a in shlex.split(command)
         ]

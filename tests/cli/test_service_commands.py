@@ -4,10 +4,10 @@ from contextlib import closing
 
 import pytest
 
-from app.settings import Settings
-from app.store.database import Database
-from app.store.keys import authenticate
-from app.store.schema import migrate
+from gridclear.app.settings import Settings
+from gridclear.app.store.database import Database
+from gridclear.app.store.keys import authenticate
+from gridclear.app.store.schema import migrate
 from tests.stack import Stack
 
 
@@ -25,7 +25,9 @@ def role_of(secret, **settings):
 
 
 def test_help_loads_no_heavy_library(tmp_path):
-    done = Stack(tmp_path).run("--help", program=[sys.executable, "-X", "importtime", "-m", "app.cli"])
+    done = Stack(tmp_path).run(
+        "--help", program=[sys.executable, "-X", "importtime", "-m", "gridclear.app.cli"]
+    )
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"celery", "fastapi", "highspy", "httpx", "numpy", "pydantic", "pyomo", "sqlalchemy"}

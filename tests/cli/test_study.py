@@ -3,8 +3,8 @@ import json
 
 import pytest
 
-from app import pipeline
-from app.market.errors import ClearingError
+from gridclear.app import pipeline
+from gridclear.app.market.errors import ClearingError
 from tests.store.congested import CASE
 
 

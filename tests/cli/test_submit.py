@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from app.formats.case_workbook import write_case_workbook
-from app.formats.json_files import read_result
-from app.store import clearings
+from gridclear.app.formats.case_workbook import write_case_workbook
+from gridclear.app.formats.json_files import read_result
+from gridclear.app.store import clearings
 from tests.client.live import Live
 from tests.markets import item, thermal, tiny
 from tests.store.congested import CASE, as_operator
@@ -122,7 +122,7 @@ def test_an_infeasible_case_exits_3_and_one_with_no_result_4(operator, live):
 
 
 def test_a_service_that_is_down_exits_1(offline, monkeypatch):
-    monkeypatch.setattr("app.client.connection.sleep", lambda _: None)
+    monkeypatch.setattr("gridclear.app.client.connection.sleep", lambda _: None)
     done = offline(saved("a.json", BID), "--market", "m")
     assert (done.exit_code, "no answer from http://127.0.0.1" in done.stderr) == (1, True)
 

@@ -13,5 +13,5 @@ def live(tmp_path):
 def pauses(monkeypatch):
     """The seconds between attempts, noted and not spent."""
     noted = []
-    monkeypatch.setattr("app.client.connection.sleep", noted.append)
+    monkeypatch.setattr("gridclear.app.client.connection.sleep", noted.append)
     return noted

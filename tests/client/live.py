@@ -7,11 +7,11 @@ from contextlib import ExitStack
 import httpx
 import uvicorn
 
-from app.api.application import create_app
-from app.settings import Settings
-from app.store import keys
-from app.store.schema import migrate
 from gridclear import Client
+from gridclear.app.api.application import create_app
+from gridclear.app.settings import Settings
+from gridclear.app.store import keys
+from gridclear.app.store.schema import migrate
 from tests.stack import wait_until
 from tests.store.congested import as_operator, work
 

@@ -7,9 +7,9 @@ import httpx
 import numpy as np
 import pytest
 
-from app.market.rules import Rules
-from app.store import clearings
 from gridclear import ApiError, ClearingError
+from gridclear.app.market.rules import Rules
+from gridclear.app.store import clearings
 from tests.markets import ROOT, item, thermal, tiny
 from tests.store.congested import CASE, as_operator
 
@@ -63,7 +63,7 @@ def test_the_feed_resumes_from_a_saved_position_and_waits_for_what_comes_later(l
         monkeypatch.undo()
         publish(live.operator, replaces=first.clearing, line_limits=False)
 
-    monkeypatch.setattr("app.client.calls.sleep", meanwhile)
+    monkeypatch.setattr("gridclear.app.client.calls.sleep", meanwhile)
     later = next(seller.feed(paid.sequence, poll_seconds=1))
     assert (later.version, later.difference) == (2, 2 * 40 * 20)
     assert [head.version for head in seller.feed()] == [1, 2]

@@ -3,10 +3,10 @@
 import json
 from functools import cache
 
-from app.console.views.day import Day
-from app.market.case import Case
-from app.market.errors import parse
-from app.pipeline import clear_market
+from gridclear.app.console.views.day import Day
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import parse
+from gridclear.app.pipeline import clear_market
 from tests.markets import SIX_BUS, item, line, load, thermal, tiny
 
 #: Each would run a script, fetch something or change the text, if a page or Plotly read it as markup.

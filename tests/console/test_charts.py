@@ -1,6 +1,6 @@
 from datetime import UTC, datetime, timedelta
 
-from app.console.charts import period_labels
+from gridclear.app.console.charts import period_labels
 
 
 def hours_from(*start, count):

@@ -8,11 +8,11 @@ from typing import get_args
 
 import pytest
 
-from app.api import examples
-from app.console.routes.clearings import PHASES
-from app.console.routes.markets import MARKETS_A_PAGE
-from app.market.options import Phase, Progress
-from app.store import jobs
+from gridclear.app.api import examples
+from gridclear.app.console.routes.clearings import PHASES
+from gridclear.app.console.routes.markets import MARKETS_A_PAGE
+from gridclear.app.market.options import Phase, Progress
+from gridclear.app.store import jobs
 from tests.console.conftest import csrf_of
 from tests.markets import item, line, thermal, tiny
 

@@ -8,7 +8,7 @@ from tests.markets import load
 
 
 def test_the_operator_closes_clears_and_publishes_a_market_by_keyboard(site, new_page):
-    case = load(files("app.examples") / "six-bus.json") | {"name": "<b>Tuesday</b>"}
+    case = load(files("gridclear.app.examples") / "six-bus.json") | {"name": "<b>Tuesday</b>"}
     site.operator.post("/v1/markets/import?id=journey", json=case).raise_for_status()
     page = new_page()
 
@@ -46,7 +46,7 @@ def test_the_operator_closes_clears_and_publishes_a_market_by_keyboard(site, new
 
 def test_a_live_page_keeps_what_is_being_typed_and_leaves_when_the_key_is_revoked(site, signed_in):
     site.operator.post(
-        "/v1/markets/import?id=live", json=load(files("app.examples") / "six-bus.json")
+        "/v1/markets/import?id=live", json=load(files("gridclear.app.examples") / "six-bus.json")
     ).raise_for_status()
     key = site.operator.post("/v1/keys", json={"role": "operator"}).json()
     page = signed_in(key["secret"])

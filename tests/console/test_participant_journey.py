@@ -3,7 +3,7 @@
 from openpyxl import load_workbook
 from playwright.sync_api import expect
 
-from app.client.calls import Client
+from gridclear.app.client.calls import Client
 from tests.store.congested import CASE
 
 

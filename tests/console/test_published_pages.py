@@ -7,7 +7,7 @@ from urllib.parse import quote
 import pytest
 from openpyxl import load_workbook
 
-from app.formats.json_files import read_case
+from gridclear.app.formats.json_files import read_case
 from tests.console.reading import charts_of, rows_of, series_of, text_of
 from tests.markets import SIX_BUS, item, thermal, tiny
 

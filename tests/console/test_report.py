@@ -1,6 +1,6 @@
 import pytest
 
-from app.console.report import report
+from gridclear.app.console.report import report
 from tests.console.days import HOSTILE, chain, cleared, hostile, six_bus
 from tests.markets import tiny
 

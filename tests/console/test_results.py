@@ -1,6 +1,6 @@
 import pytest
 
-from app.console import result_cache
+from gridclear.app.console import result_cache
 from tests.console.days import chain, triangle
 from tests.markets import item, thermal, tiny
 

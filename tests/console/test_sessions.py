@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import pytest
 
-from app.api.limits import RateLimit
-from app.console.application import create_app
-from app.store import markets, sessions
+from gridclear.app.api.limits import RateLimit
+from gridclear.app.console.application import create_app
+from gridclear.app.store import markets, sessions
 from tests.console.conftest import Visitor, csrf_of
 
 both_databases = pytest.mark.parametrize("console", ["sqlite", "postgresql"], indirect=True)

@@ -1,5 +1,5 @@
-from app.market.options import Progress
-from app.store import jobs, tables
+from gridclear.app.market.options import Progress
+from gridclear.app.store import jobs, tables
 from tests.api.test_studies import OF_CASE, finished
 from tests.console.reading import charts_of, rows_of, series_of, text_of
 from tests.markets import SIX_BUS, load

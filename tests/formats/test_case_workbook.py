@@ -3,9 +3,9 @@ import io
 import pytest
 from openpyxl import load_workbook
 
-from app.formats.case_workbook import read_case_workbook, write_case_workbook
-from app.formats.json_files import read_case
-from app.market.errors import InputError
+from gridclear.app.formats.case_workbook import read_case_workbook, write_case_workbook
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.market.errors import InputError
 from tests.markets import SIX_BUS, item, line, thermal, tiny
 from tests.random_markets import full_market
 

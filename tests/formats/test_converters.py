@@ -5,10 +5,10 @@ import math
 
 import pytest
 
-from app.formats.conversion import ConvertOptions
-from app.formats.recognise import convert
-from app.market.errors import InputError
-from app.pipeline import clear_market
+from gridclear.app.formats.conversion import ConvertOptions
+from gridclear.app.formats.recognise import convert
+from gridclear.app.market.errors import InputError
+from gridclear.app.pipeline import clear_market
 from tests.markets import SIX_BUS, shared_file
 
 approx = pytest.approx

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from app.formats.csv_out import csv_chunks
+from gridclear.app.formats.csv_out import csv_chunks
 
 
 def cells(*values):

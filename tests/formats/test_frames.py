@@ -3,9 +3,9 @@ import sys
 
 import pytest
 
-from app.formats.frames import to_frames
-from app.formats.table_columns import COLUMNS
-from app.pipeline import clear_market
+from gridclear.app.formats.frames import to_frames
+from gridclear.app.formats.table_columns import COLUMNS
+from gridclear.app.pipeline import clear_market
 from tests.formats.awkward import CASE, OWNER
 from tests.markets import ROOT, item, thermal, tiny
 

@@ -5,10 +5,10 @@ from datetime import UTC, datetime, time
 import pytest
 from openpyxl import Workbook
 
-from app.formats.sheets import xlsx_in
-from app.formats.sheets.items import Context, read_items
-from app.formats.sheets.periods import Day
-from app.market.errors import InputError
+from gridclear.app.formats.sheets import xlsx_in
+from gridclear.app.formats.sheets.items import Context, read_items
+from gridclear.app.formats.sheets.periods import Day
+from gridclear.app.market.errors import InputError
 
 DAY = Day(2, 60, datetime(2026, 6, 1, 5, tzinfo=UTC), "America/Chicago")
 CLOCKS_GO_BACK = Day(25, 60, datetime(2026, 11, 1, 5, tzinfo=UTC), "America/Chicago")

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 from openpyxl import load_workbook
 
-from app.formats import xlsx_out
-from app.formats.table_columns import Table
+from gridclear.app.formats import xlsx_out
+from gridclear.app.formats.table_columns import Table
 
 
 def entry(item="G", amount="1.00", period=1):

@@ -1,7 +1,7 @@
 import pytest
 
-from app.market.caps import capacity_faults
-from app.market.errors import InputError
+from gridclear.app.market.caps import capacity_faults
+from gridclear.app.market.errors import InputError
 from tests.markets import item, thermal, tiny
 
 CAPS = {"price_cap": 1000, "price_floor": -100}

@@ -1,8 +1,8 @@
 from decimal import Decimal
 
-from app.market.figures import figures_of
-from app.market.study import Detail
-from app.pipeline import clear_market
+from gridclear.app.market.figures import figures_of
+from gridclear.app.market.study import Detail
+from gridclear.app.pipeline import clear_market
 from tests.markets import item, thermal, tiny
 
 

@@ -1,9 +1,9 @@
 import pytest
 
-from app.market.comparison import compare
-from app.market.errors import InputError, parse
-from app.market.figures import Figures
-from app.market.study import StudyPlan, variant_cases
+from gridclear.app.market.comparison import compare
+from gridclear.app.market.errors import InputError, parse
+from gridclear.app.market.figures import Figures
+from gridclear.app.market.study import StudyPlan, variant_cases
 from tests.markets import item, thermal, tiny
 
 BASE = tiny(

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from app.formats.json_files import load_json, read_case
-from app.market.case import Case
-from app.market.errors import InputError, parse
+from gridclear.app.formats.json_files import load_json, read_case
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import InputError, parse
 from tests.markets import SIX_BUS, item, line, load, thermal, tiny
 
 

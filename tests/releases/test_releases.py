@@ -10,9 +10,9 @@ import psycopg
 import pytest
 
 import gridclear
-from app.api.application import create_app
-from app.formats.case_workbook import read_case_workbook
-from app.settings import Settings
+from gridclear.app.api.application import create_app
+from gridclear.app.formats.case_workbook import read_case_workbook
+from gridclear.app.settings import Settings
 from tests.releases.interface import describe
 from tests.releases.record import answer, cleared, ok
 from tests.stack import Stack

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import pytest
 
-from app.market.result import Outcome
-from app.settlement.ledger import settle
-from app.settlement.money import share
+from gridclear.app.market.result import Outcome
+from gridclear.app.settlement.ledger import settle
+from gridclear.app.settlement.money import share
 from tests.markets import item, line, thermal, tiny
 
 

@@ -4,9 +4,9 @@ In each of two hours, 100 MW is wanted at b. The $20 unit at a fills the 60 MW l
 gives 40 MW. Without line limits the $20 unit gives it all.
 """
 
-from app.pipeline import clear_market
-from app.store import clearings, imports, jobs, markets
-from app.store.access import ADMINISTRATOR
+from gridclear.app.pipeline import clear_market
+from gridclear.app.store import clearings, imports, jobs, markets
+from gridclear.app.store.access import ADMINISTRATOR
 from tests.markets import item, line, thermal, tiny
 
 CASE = tiny(

@@ -3,10 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import sqlalchemy as sa
 
-from app.market.options import ClearingOptions, Progress
-from app.pipeline import clear_market
-from app.store import clearings, jobs, tables
-from app.store.errors import NotFound
+from gridclear.app.market.options import ClearingOptions, Progress
+from gridclear.app.pipeline import clear_market
+from gridclear.app.store import clearings, jobs, tables
+from gridclear.app.store.errors import NotFound
 from tests.store.congested import CASE, as_operator, queued, work
 
 RUN_OUT = -1

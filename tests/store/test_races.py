@@ -5,13 +5,22 @@ from datetime import timedelta
 
 import pytest
 
-from app.market.positions import Bid
-from app.store import clearings, imports, jobs, markets, participants, publications, statements, tables
-from app.store.access import ADMINISTRATOR, Caller
-from app.store.database import now
-from app.store.errors import Conflict, StaleRevision
-from app.store.replies import once
-from app.store.submissions import Expected, submit
+from gridclear.app.market.positions import Bid
+from gridclear.app.store import (
+    clearings,
+    imports,
+    jobs,
+    markets,
+    participants,
+    publications,
+    statements,
+    tables,
+)
+from gridclear.app.store.access import ADMINISTRATOR, Caller
+from gridclear.app.store.database import now
+from gridclear.app.store.errors import Conflict, StaleRevision
+from gridclear.app.store.replies import once
+from gridclear.app.store.submissions import Expected, submit
 from tests.store.congested import CASE, as_operator, queued, work
 
 FIRST = publications.NewPublication()

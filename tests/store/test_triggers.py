@@ -1,8 +1,8 @@
 import pytest
 import sqlalchemy as sa
 
-from app.store import publications, tables
-from app.store.database import is_postgres
+from gridclear.app.store import publications, tables
+from gridclear.app.store.database import is_postgres
 from tests.store.congested import as_operator, queued, work
 
 KEPT = [

@@ -79,7 +79,10 @@ class SixBusDay:
         def find():
             for child in psutil.Process(below).children(recursive=True):
                 with suppress(psutil.NoSuchProcess):
-                    if child.cmdline()[-2:] == ["worker.solver", self.clearing_id] and child.is_running():
+                    if (
+                        child.cmdline()[-2:] == ["gridclear.worker.solver", self.clearing_id]
+                        and child.is_running()
+                    ):
                         return child if child.status() != psutil.STATUS_ZOMBIE else None
             return None
 

@@ -11,8 +11,8 @@ import psutil
 import pytest
 import redis
 
-from app.broker import Broker
-from app.settings import Settings
+from gridclear.app.broker import Broker
+from gridclear.app.settings import Settings
 from tests.stack import PATIENCE_SECONDS, is_gone, wait_until
 from tests.system.deployment import QUICK, Deployment, SixBusDay
 from tests.system.operations import finished, ok

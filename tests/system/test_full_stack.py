@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from app.market.case import COLLECTIONS
+from gridclear.app.market.case import COLLECTIONS
 from tests.markets import MESHED_SMALL, PAPER_RUNS, SIX_BUS, load, shared_file
 from tests.stack import Stack, descendant, is_gone, wait_until
 from tests.system.operations import clear_case, close_and_clear, ok
@@ -105,7 +105,7 @@ def test_ieee_118_clears_within_its_gap_shows_progress_and_passes_the_audit(stac
 def test_cancelling_a_clearing_kills_its_solver_and_the_worker_takes_the_next(stack, operator):
     market = ok(operator.post("/v1/markets/import", json=load(SIX_BUS)))["id"]
     clearing = operator.post(f"/v1/markets/{market}/clearings").headers["Location"]
-    solver = descendant("worker.solver")
+    solver = descendant("gridclear.worker.solver")
     solver.suspend()
 
     ok(operator.post(f"{clearing}/cancel"))

@@ -16,7 +16,7 @@ def test_two_workers_share_a_studys_variants(tmp_path, postgres_url, redis_broke
         # Holding the solvers still shows both variants running at once, however fast the machine is.
         solvers = []
         for worker in workers:
-            solvers.append(descendant("worker.solver", worker.pid))
+            solvers.append(descendant("gridclear.worker.solver", worker.pid))
             solvers[-1].suspend()
         assert [variant["state"] for variant in operator.get(path).json()["variants"]] == ["running"] * 2
         for solver in solvers:

@@ -2,9 +2,9 @@
 
 import pytest
 
-from app.formats.json_files import read_case
-from app.market.options import ClearingOptions
-from app.pipeline import clear_market
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.pipeline import clear_market
 from tests import oracle
 from tests.markets import MESHED_SMALL, SIX_BUS, item, thermal, tiny
 from tests.random_markets import full_market, thermal_market

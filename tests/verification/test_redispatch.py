@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from app.formats.json_files import read_case
-from app.pipeline import clear_market
-from app.verification import robustness, verify
-from app.verification.day import Day
-from app.verification.deviations import DeviationSet
-from app.verification.redispatch import Redispatch
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.pipeline import clear_market
+from gridclear.app.verification import robustness, verify
+from gridclear.app.verification.day import Day
+from gridclear.app.verification.deviations import DeviationSet
+from gridclear.app.verification.redispatch import Redispatch
 from tests import oracle
 from tests.markets import SIX_BUS, item, line, thermal, tiny
 

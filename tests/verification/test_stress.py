@@ -1,11 +1,11 @@
 import pytest
 
-from app.formats.json_files import read_case
-from app.market.errors import InputError
-from app.market.options import ClearingOptions
-from app.market.stress import StressPlan
-from app.pipeline import clear_market
-from app.verification.stress import stress_test
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.market.errors import InputError
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.stress import StressPlan
+from gridclear.app.pipeline import clear_market
+from gridclear.app.verification.stress import stress_test
 from tests.markets import SIX_BUS, item, thermal, tiny
 
 PLAN = StressPlan(draws=20, scales=[1, 1.5])

@@ -7,12 +7,12 @@ from functools import cache
 
 import pytest
 
-from app.formats.json_files import read_case
-from app.market.case import Case
-from app.market.errors import parse
-from app.market.result import Result
-from app.pipeline import clear_market
-from app.verification import verify
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import parse
+from gridclear.app.market.result import Result
+from gridclear.app.pipeline import clear_market
+from gridclear.app.verification import verify
 from tests.markets import SIX_BUS, item, line, thermal, tiny
 from tests.random_markets import full_market
 

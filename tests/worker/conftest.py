@@ -3,12 +3,12 @@ from contextlib import closing
 import pytest
 import sqlalchemy as sa
 
-from app.formats.json_files import read_case
-from app.market.options import ClearingOptions
-from app.settings import Settings
-from app.store import jobs, tables
-from app.store.database import Database
-from app.store.schema import migrate
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.settings import Settings
+from gridclear.app.store import jobs, tables
+from gridclear.app.store.database import Database
+from gridclear.app.store.schema import migrate
 from tests.markets import SIX_BUS
 from tests.stack import wait_until
 

@@ -4,8 +4,8 @@ import socket
 import psutil
 import pytest
 
-from app.broker import Broker
-from app.settings import Settings
+from gridclear.app.broker import Broker
+from gridclear.app.settings import Settings
 from tests.markets import shared_file
 from tests.stack import PATIENCE_SECONDS, Stack, descendant, is_gone, wait_until
 from tests.system.servers import Redis
@@ -19,7 +19,7 @@ def test_a_message_wakes_a_worker_and_stopping_it_hands_the_job_back(
         worker = stack.worker()
         job_id = postgres_queue.add()
         Broker(Settings(broker_url=redis_broker.url, broker_key_prefix=redis_broker.key_prefix)).wake(job_id)
-        solver = descendant("worker.solver", worker.pid)
+        solver = descendant("gridclear.worker.solver", worker.pid)
         solver.suspend()
 
         worker.send_signal(stop)
@@ -32,7 +32,7 @@ def test_a_solver_in_mid_solve_dies_with_its_worker(tmp_path, postgres_url, redi
     job_id = postgres_queue.add(shared_file("cases/ieee-118.json"), method="textbook")
     with Stack.on_servers(tmp_path, postgres_url, redis_broker, lease_seconds=2, sweep_seconds=0.2) as stack:
         worker = stack.worker()
-        solver = descendant("worker.solver", worker.pid)
+        solver = descendant("gridclear.worker.solver", worker.pid)
         wait_until(lambda: postgres_queue.job(job_id).progress, "the solve to begin")
         worker.kill()
         wait_until(lambda: is_gone(solver), "the orphaned solver to die")

@@ -5,7 +5,10 @@ def test_a_killed_embedded_service_leaves_no_process_and_finishes_its_job_when_s
     job_id = queue.add()
     with Stack(tmp_path) as stack:
         service = stack.start("serve", "--port", 0)
-        solver, worker = descendant("worker.solver", service.pid), descendant("worker.local", service.pid)
+        solver, worker = (
+            descendant("gridclear.worker.solver", service.pid),
+            descendant("gridclear.worker.local", service.pid),
+        )
         solver.suspend()
         service.kill()
         wait_until(lambda: is_gone(solver) and is_gone(worker), "the service's processes to die")
@@ -17,7 +20,7 @@ def test_a_killed_embedded_service_leaves_no_process_and_finishes_its_job_when_s
 def test_the_embedded_service_replaces_a_worker_that_dies(tmp_path, queue):
     with Stack(tmp_path) as stack:
         service = stack.serve()
-        worker = descendant("worker.local", service.pid)
+        worker = descendant("gridclear.worker.local", service.pid)
         worker.kill()
         wait_until(lambda: is_gone(worker), "the worker to die")
         assert queue.ended(queue.add()).state == "succeeded"

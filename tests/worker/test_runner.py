@@ -7,13 +7,13 @@ from contextlib import contextmanager
 import pytest
 from sqlalchemy.exc import OperationalError
 
-from app.formats.json_files import read_case
-from app.store import clearings, jobs
-from app.store.access import ADMINISTRATOR
-from app.store.imports import import_case
+from gridclear.app.formats.json_files import read_case
+from gridclear.app.store import clearings, jobs
+from gridclear.app.store.access import ADMINISTRATOR
+from gridclear.app.store.imports import import_case
+from gridclear.worker.runner import Runner
 from tests.markets import SIX_BUS
 from tests.stack import PATIENCE_SECONDS, descendant, is_gone, wait_until
-from worker.runner import Runner
 
 SIX_BUS_COST = 89_798.26
 
@@ -34,7 +34,7 @@ def frozen_solver(runner, job_id):
     with ThreadPoolExecutor(1) as pool:
         attempt = pool.submit(runner.run, job_id)
         try:
-            solver = descendant("worker.solver")
+            solver = descendant("gridclear.worker.solver")
             solver.suspend()
             yield solver
             attempt.result(PATIENCE_SECONDS)

@@ -3,11 +3,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy.exc import OperationalError
 
-from app.store import clearings, gate, imports, jobs, markets, tables
-from app.store.paging import Window
+from gridclear.app.store import clearings, gate, imports, jobs, markets, tables
+from gridclear.app.store.paging import Window
+from gridclear.worker.runner import Runner
+from gridclear.worker.sweeper import Sweeper
 from tests.store.congested import CASE, as_operator
-from worker.runner import Runner
-from worker.sweeper import Sweeper
 
 
 @pytest.fixture(params=["queue", "postgres_queue"])

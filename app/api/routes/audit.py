@@ -2,13 +2,13 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.api.calls import Operator, Paged
-from app.api.routing import new_router
-from app.market.case import Moment
-from app.market.fields import Id
-from app.store import audit
-from app.store.audit import Action, AuditEvent, AuditFilter
-from app.store.paging import Page
+from gridclear.app.api.calls import Operator, Paged
+from gridclear.app.api.routing import new_router
+from gridclear.app.market.case import Moment
+from gridclear.app.market.fields import Id
+from gridclear.app.store import audit
+from gridclear.app.store.audit import Action, AuditEvent, AuditFilter
+from gridclear.app.store.paging import Page
 
 router = new_router("audit")
 

@@ -3,18 +3,18 @@ from typing import Annotated
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from app.api import examples
-from app.api.calls import MarketPath, Operator, OperatorPost, Paged
-from app.api.queueing import Queue
-from app.api.routing import new_router
-from app.market.case import Case
-from app.market.fields import Id
-from app.market.result import Result
-from app.store import clearings, publications
-from app.store.access import Caller
-from app.store.clearings import Clearing, NewClearing
-from app.store.paging import Page
-from app.store.publications import NewPublication, Publication
+from gridclear.app.api import examples
+from gridclear.app.api.calls import MarketPath, Operator, OperatorPost, Paged
+from gridclear.app.api.queueing import Queue
+from gridclear.app.api.routing import new_router
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Id
+from gridclear.app.market.result import Result
+from gridclear.app.store import clearings, publications
+from gridclear.app.store.access import Caller
+from gridclear.app.store.clearings import Clearing, NewClearing
+from gridclear.app.store.paging import Page
+from gridclear.app.store.publications import NewPublication, Publication
 
 router = new_router("clearings")
 _EXAMPLES = examples.body(plain={}, tuned={"options": {"time_limit_seconds": 600}, "rules": {"gap": 0.0001}})

@@ -4,15 +4,15 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.api import examples
-from app.api.calls import OperatorPost
-from app.api.routing import FileBody, file_examples, new_router
-from app.formats.conversion import ConvertOptions
-from app.formats.recognise import convert
-from app.market.fields import Id, Model
-from app.store import imports, networks
-from app.store.markets import Market, MarketId
-from app.store.networks import NetworkHead, NewNetwork
+from gridclear.app.api import examples
+from gridclear.app.api.calls import OperatorPost
+from gridclear.app.api.routing import FileBody, file_examples, new_router
+from gridclear.app.formats.conversion import ConvertOptions
+from gridclear.app.formats.recognise import convert
+from gridclear.app.market.fields import Id, Model
+from gridclear.app.store import imports, networks
+from gridclear.app.store.markets import Market, MarketId
+from gridclear.app.store.networks import NetworkHead, NewNetwork
 
 router = new_router("files")
 

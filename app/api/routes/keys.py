@@ -2,13 +2,13 @@ from typing import Annotated
 
 from fastapi import Response
 
-from app.api import examples
-from app.api.calls import Operator, OperatorPost, Paged
-from app.api.routing import new_router
-from app.market.fields import Id
-from app.store import keys
-from app.store.keys import IssuedKey, Key, NewKey
-from app.store.paging import Page
+from gridclear.app.api import examples
+from gridclear.app.api.calls import Operator, OperatorPost, Paged
+from gridclear.app.api.routing import new_router
+from gridclear.app.market.fields import Id
+from gridclear.app.store import keys
+from gridclear.app.store.keys import IssuedKey, Key, NewKey
+from gridclear.app.store.paging import Page
 
 router = new_router("keys")
 _EXAMPLES = examples.body(

@@ -2,13 +2,13 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.api import examples
-from app.api.calls import Anyone, MarketPath, OperatorPost, Paged
-from app.api.routing import new_router
-from app.market.case import CalendarDate, Case
-from app.store import imports, markets
-from app.store.markets import Market, MarketId, NewMarket
-from app.store.paging import Page
+from gridclear.app.api import examples
+from gridclear.app.api.calls import Anyone, MarketPath, OperatorPost, Paged
+from gridclear.app.api.routing import new_router
+from gridclear.app.market.case import CalendarDate, Case
+from gridclear.app.store import imports, markets
+from gridclear.app.store.markets import Market, MarketId, NewMarket
+from gridclear.app.store.paging import Page
 
 router = new_router("markets")
 

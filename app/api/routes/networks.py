@@ -2,14 +2,14 @@ from typing import Annotated
 
 from fastapi import Path
 
-from app.api import examples
-from app.api.calls import Operator, OperatorPost, Paged
-from app.api.routing import new_router
-from app.market.fields import Id
-from app.market.network import Network
-from app.store import networks
-from app.store.networks import NetworkHead, NewNetwork, StoredNetwork
-from app.store.paging import Page
+from gridclear.app.api import examples
+from gridclear.app.api.calls import Operator, OperatorPost, Paged
+from gridclear.app.api.routing import new_router
+from gridclear.app.market.fields import Id
+from gridclear.app.market.network import Network
+from gridclear.app.store import networks
+from gridclear.app.store.networks import NetworkHead, NewNetwork, StoredNetwork
+from gridclear.app.store.paging import Page
 
 router = new_router("networks")
 NetworkPath = Annotated[Id, Path(examples=["two-bus"])]

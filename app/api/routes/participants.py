@@ -1,11 +1,11 @@
 from typing import Annotated
 
-from app.api import examples
-from app.api.calls import Member, OperatorPost, Paged
-from app.api.routing import new_router
-from app.store import participants
-from app.store.paging import Page
-from app.store.participants import NewParticipant, Participant
+from gridclear.app.api import examples
+from gridclear.app.api.calls import Member, OperatorPost, Paged
+from gridclear.app.api.routing import new_router
+from gridclear.app.store import participants
+from gridclear.app.store.paging import Page
+from gridclear.app.store.participants import NewParticipant, Participant
 
 router = new_router("participants")
 

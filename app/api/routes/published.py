@@ -2,15 +2,15 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Query, Response
 
-from app.api.calls import Anyone, Call, CallBy, Limit, MarketPath, Member, Paged
-from app.api.downloads import published_file, statement_file
-from app.api.negotiation import ALSO_FILES, WantedFormat
-from app.api.routing import new_router
-from app.market.fields import MAX_PERIODS, Id
-from app.store import published, statements
-from app.store.paging import Window
-from app.store.published import Award, Flow, Price, PublishedPage
-from app.store.statements import Feed, Statement
+from gridclear.app.api.calls import Anyone, Call, CallBy, Limit, MarketPath, Member, Paged
+from gridclear.app.api.downloads import published_file, statement_file
+from gridclear.app.api.negotiation import ALSO_FILES, WantedFormat
+from gridclear.app.api.routing import new_router
+from gridclear.app.market.fields import MAX_PERIODS, Id
+from gridclear.app.store import published, statements
+from gridclear.app.store.paging import Window
+from gridclear.app.store.published import Award, Flow, Price, PublishedPage
+from gridclear.app.store.statements import Feed, Statement
 
 router = new_router("published")
 Version = Annotated[int | None, Query(ge=1, le=10**9, description="The latest by default.")]

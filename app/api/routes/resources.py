@@ -2,13 +2,13 @@ from typing import Annotated
 
 from fastapi import Path, Query
 
-from app.api import examples
-from app.api.calls import Member, Operator, OperatorPost, Paged
-from app.api.routing import new_router
-from app.market.fields import Id
-from app.store import resources
-from app.store.paging import Page
-from app.store.resources import Resource, ResourceKind
+from gridclear.app.api import examples
+from gridclear.app.api.calls import Member, Operator, OperatorPost, Paged
+from gridclear.app.api.routing import new_router
+from gridclear.app.market.fields import Id
+from gridclear.app.store import resources
+from gridclear.app.store.paging import Page
+from gridclear.app.store.resources import Resource, ResourceKind
 
 router = new_router("resources")
 

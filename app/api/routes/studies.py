@@ -3,20 +3,20 @@ from typing import Annotated, Any
 from fastapi import Path, Request, Response
 from sqlalchemy import Connection
 
-from app.api import examples
-from app.api.calls import Operator, OperatorPost, Paged
-from app.api.downloads import study_file
-from app.api.negotiation import ALSO_CSV, WantsCsv
-from app.api.queueing import Queue
-from app.api.routing import new_router
-from app.formats.study_tables import render
-from app.market.comparison import Comparison
-from app.market.fields import Id
-from app.market.result import Result
-from app.store import studies
-from app.store.access import Caller
-from app.store.paging import Page
-from app.store.studies import NewStudy, Study, StudyHead
+from gridclear.app.api import examples
+from gridclear.app.api.calls import Operator, OperatorPost, Paged
+from gridclear.app.api.downloads import study_file
+from gridclear.app.api.negotiation import ALSO_CSV, WantsCsv
+from gridclear.app.api.queueing import Queue
+from gridclear.app.api.routing import new_router
+from gridclear.app.formats.study_tables import render
+from gridclear.app.market.comparison import Comparison
+from gridclear.app.market.fields import Id
+from gridclear.app.market.result import Result
+from gridclear.app.store import studies
+from gridclear.app.store.access import Caller
+from gridclear.app.store.paging import Page
+from gridclear.app.store.studies import NewStudy, Study, StudyHead
 
 router = new_router("studies")
 _EXAMPLES = examples.body(

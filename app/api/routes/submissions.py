@@ -6,17 +6,17 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Header, Path, Query, Response
 
-from app.api import examples
-from app.api.calls import MarketPath, Member, MemberPost, Paged
-from app.api.routing import new_router
-from app.market.errors import Fault, InputError
-from app.market.fields import Id
-from app.market.offers import Offer
-from app.market.positions import Bid, Ftr, Uncertainty
-from app.store import revisions, submissions
-from app.store.paging import Page
-from app.store.revisions import Collection, Receipt, Revision
-from app.store.submissions import Batch, Expected, Receipts
+from gridclear.app.api import examples
+from gridclear.app.api.calls import MarketPath, Member, MemberPost, Paged
+from gridclear.app.api.routing import new_router
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Id
+from gridclear.app.market.offers import Offer
+from gridclear.app.market.positions import Bid, Ftr, Uncertainty
+from gridclear.app.store import revisions, submissions
+from gridclear.app.store.paging import Page
+from gridclear.app.store.revisions import Collection, Receipt, Revision
+from gridclear.app.store.submissions import Batch, Expected, Receipts
 
 router = new_router("submissions")
 

@@ -2,14 +2,14 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.api import uploading
-from app.api.calls import MarketPath, Member, MemberPost
-from app.api.downloads import FileFormat, template_file
-from app.api.negotiation import MEDIA_TYPES
-from app.api.routing import FileBody, file_examples, new_router
-from app.api.uploading import Upload
-from app.formats.sheets.values import DecimalMark
-from app.store.revisions import Collection
+from gridclear.app.api import uploading
+from gridclear.app.api.calls import MarketPath, Member, MemberPost
+from gridclear.app.api.downloads import FileFormat, template_file
+from gridclear.app.api.negotiation import MEDIA_TYPES
+from gridclear.app.api.routing import FileBody, file_examples, new_router
+from gridclear.app.api.uploading import Upload
+from gridclear.app.formats.sheets.values import DecimalMark
+from gridclear.app.store.revisions import Collection
 
 router = new_router("spreadsheets")
 

@@ -2,8 +2,8 @@
 
 import pyomo.environ as pyo
 
-from app.clearing.resources.terms import Block, Day, Term, Terms, between
-from app.market.positions import Bid
+from gridclear.app.clearing.resources.terms import Block, Day, Term, Terms, between
+from gridclear.app.market.positions import Bid
 
 
 def add_demand(block: Block, bid: Bid, day: Day) -> Terms:

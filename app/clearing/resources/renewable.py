@@ -2,8 +2,8 @@
 
 import pyomo.environ as pyo
 
-from app.clearing.resources.terms import Block, Day, Terms, between
-from app.market.offers import RenewableOffer
+from gridclear.app.clearing.resources.terms import Block, Day, Terms, between
+from gridclear.app.market.offers import RenewableOffer
 
 
 def add_renewable(block: Block, offer: RenewableOffer, day: Day) -> Terms:

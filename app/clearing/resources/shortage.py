@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 import pyomo.environ as pyo
 
-from app.clearing.resources.terms import Block, Day, Term, Terms, between
-from app.market.case import Case
-from app.market.fields import Array
-from app.market.offers import Offer, RenewableOffer, StorageOffer
+from gridclear.app.clearing.resources.terms import Block, Day, Term, Terms, between
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Array
+from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer
 
 Kind = Literal["shed", "spill", "uncovered_up", "uncovered_down"]
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from app.clearing.resources.terms import Block, Day, Term, Terms, between, reserve_terms
-from app.market.offers import StorageOffer
+from gridclear.app.clearing.resources.terms import Block, Day, Term, Terms, between, reserve_terms
+from gridclear.app.market.offers import StorageOffer
 
 
 def add_storage(block: Block, offer: StorageOffer, day: Day) -> Terms:

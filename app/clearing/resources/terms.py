@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from app.market.fields import Array, by_period
-from app.market.offers import ReserveOffer
+from gridclear.app.market.fields import Array, by_period
+from gridclear.app.market.offers import ReserveOffer
 
 #: Pyomo builds these at run time, so they have no static types.
 Block = Any

@@ -10,10 +10,10 @@ from itertools import chain
 import numpy as np
 import pyomo.environ as pyo
 
-from app.clearing.resources.terms import Block, Day, Expression, Term, Terms, between, reserve_terms
-from app.clearing.resources.thermal_limits import ThermalLimits
-from app.market.fields import Array
-from app.market.offers import ThermalOffer, whole_periods
+from gridclear.app.clearing.resources.terms import Block, Day, Expression, Term, Terms, between, reserve_terms
+from gridclear.app.clearing.resources.thermal_limits import ThermalLimits
+from gridclear.app.market.fields import Array
+from gridclear.app.market.offers import ThermalOffer, whole_periods
 
 
 def add_thermal(block: Block, offer: ThermalOffer, day: Day) -> Terms:

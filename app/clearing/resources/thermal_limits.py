@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from app.clearing.resources.terms import Day
-from app.market.fields import Array
-from app.market.offers import ThermalOffer, whole_periods
+from gridclear.app.clearing.resources.terms import Day
+from gridclear.app.market.fields import Array
+from gridclear.app.market.offers import ThermalOffer, whole_periods
 
 
 class ThermalLimits:

@@ -15,12 +15,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.clearing.clock import Clock
-from app.clearing.search.one_line import Tangents, best_tangents, worst_excess
-from app.clearing.search.problem import TOLERANCE_MW, Problem
-from app.clearing.search.redispatch import Attempt, Redispatch
-from app.market.fields import Array, Indices
-from app.market.result import Proof
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.search.one_line import Tangents, best_tangents, worst_excess
+from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problem
+from gridclear.app.clearing.search.redispatch import Attempt, Redispatch
+from gridclear.app.market.fields import Array, Indices
+from gridclear.app.market.result import Proof
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from scipy import sparse
 
-from app.clearing import highs
-from app.clearing.clock import Clock
-from app.clearing.search.branching import Violation
-from app.clearing.search.one_line import worst_excess
-from app.clearing.search.problem import TOLERANCE_MW, Problem
-from app.clearing.search.redispatch import Redispatch
-from app.market.fields import Array
+from gridclear.app.clearing import highs
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.search.branching import Violation
+from gridclear.app.clearing.search.one_line import worst_excess
+from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problem
+from gridclear.app.clearing.search.redispatch import Redispatch
+from gridclear.app.market.fields import Array
 
 
 def exact_search(problem: Problem, clock: Clock) -> Violation | None:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.clearing.search.problem import Problem, Sides
-from app.clearing.uncertainty import UncertaintySet
-from app.market.fields import Array
+from gridclear.app.clearing.search.problem import Problem, Sides
+from gridclear.app.clearing.uncertainty import UncertaintySet
+from gridclear.app.market.fields import Array
 
 
 @dataclass(frozen=True)

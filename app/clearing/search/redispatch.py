@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.clearing import highs
-from app.clearing.clock import Clock
-from app.clearing.search.problem import Problem
-from app.market.errors import ClearingError
-from app.market.fields import Array
+from gridclear.app.clearing import highs
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.search.problem import Problem
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.fields import Array
 
 
 @dataclass(frozen=True)

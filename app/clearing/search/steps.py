@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.clearing.clock import Clock
-from app.clearing.search.branching import Branching, Violation
-from app.clearing.search.exact import exact_search
-from app.clearing.search.one_line import pro_rata, worst_excess
-from app.clearing.search.problem import TOLERANCE_MW, Problem
-from app.market.result import Proof
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.search.branching import Branching, Violation
+from gridclear.app.clearing.search.exact import exact_search
+from gridclear.app.clearing.search.one_line import pro_rata, worst_excess
+from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problem
+from gridclear.app.market.result import Proof
 
 _CUTS_A_ROUND = 5
 _NODES_FOR_A_GLANCE = 20

@@ -11,18 +11,18 @@ from typing import Annotated
 from fastapi import Form, Request, Response
 from sqlalchemy import Connection
 
-from app.api.calls import MarketPath
-from app.api.queueing import Queue
-from app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
-from app.market.errors import parse
-from app.market.fields import Id
-from app.market.options import ClearingOptions, Phase
-from app.store import clearings, publications
-from app.store.access import Caller
-from app.store.clearings import Clearing, NewClearing
-from app.store.errors import Conflict
-from app.store.markets import get_market
-from app.store.publications import NewPublication, Publication
+from gridclear.app.api.calls import MarketPath
+from gridclear.app.api.queueing import Queue
+from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
+from gridclear.app.market.errors import parse
+from gridclear.app.market.fields import Id
+from gridclear.app.market.options import ClearingOptions, Phase
+from gridclear.app.store import clearings, publications
+from gridclear.app.store.access import Caller
+from gridclear.app.store.clearings import Clearing, NewClearing
+from gridclear.app.store.errors import Conflict
+from gridclear.app.store.markets import get_market
+from gridclear.app.store.publications import NewPublication, Publication
 
 router = new_router()
 

@@ -5,14 +5,14 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 
-from app.api.calls import MarketPath
-from app.console.pages import HOME, OperatorVisitor, Visitor, new_router, render, see_other
-from app.market.wording import names_in_words
-from app.store import markets
-from app.store.access import Caller
-from app.store.market_overview import Overview, overview
-from app.store.markets import Market
-from app.store.publications import find_publication
+from gridclear.app.api.calls import MarketPath
+from gridclear.app.console.pages import HOME, OperatorVisitor, Visitor, new_router, render, see_other
+from gridclear.app.market.wording import names_in_words
+from gridclear.app.store import markets
+from gridclear.app.store.access import Caller
+from gridclear.app.store.market_overview import Overview, overview
+from gridclear.app.store.markets import Market
+from gridclear.app.store.publications import find_publication
 
 router = new_router()
 

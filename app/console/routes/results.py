@@ -6,24 +6,24 @@ from typing import Any
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from app.api.calls import Call
-from app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
-from app.console.report import report
-from app.console.result_cache import day_of
-from app.console.templating import segment
-from app.console.views import PAGES
-from app.console.views.choice import choose_buses
-from app.console.views.day import Day
-from app.console.views.diagram import diagram
-from app.console.views.money import money
-from app.console.views.network import network
-from app.console.views.prices import prices
-from app.console.views.schedule import schedule
-from app.console.views.why import why
-from app.market.fields import Id
-from app.store.access import Caller
-from app.store.clearings import Clearing, get_clearing
-from app.store.errors import NotFound
+from gridclear.app.api.calls import Call
+from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
+from gridclear.app.console.report import report
+from gridclear.app.console.result_cache import day_of
+from gridclear.app.console.templating import segment
+from gridclear.app.console.views import PAGES
+from gridclear.app.console.views.choice import choose_buses
+from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.diagram import diagram
+from gridclear.app.console.views.money import money
+from gridclear.app.console.views.network import network
+from gridclear.app.console.views.prices import prices
+from gridclear.app.console.views.schedule import schedule
+from gridclear.app.console.views.why import why
+from gridclear.app.market.fields import Id
+from gridclear.app.store.access import Caller
+from gridclear.app.store.clearings import Clearing, get_clearing
+from gridclear.app.store.errors import NotFound
 
 router = new_router()
 _RESULT = "/clearings/{clearing_id}/result"

@@ -7,13 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.api.admission import admit
-from app.console import sessions
-from app.console.pages import HOME, Visitor, new_router, render, see_other
-from app.store.access import Caller
-from app.store.database import Database
-from app.store.errors import Unauthenticated
-from app.store.sessions import end_session, start_session
+from gridclear.app.api.admission import admit
+from gridclear.app.console import sessions
+from gridclear.app.console.pages import HOME, Visitor, new_router, render, see_other
+from gridclear.app.store.access import Caller
+from gridclear.app.store.database import Database
+from gridclear.app.store.errors import Unauthenticated
+from gridclear.app.store.sessions import end_session, start_session
 
 open_router = APIRouter(prefix=HOME, include_in_schema=False)
 router = new_router()

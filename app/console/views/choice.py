@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.console.views.day import Day
+from gridclear.app.console.views.day import Day
 
 #: A table or a heat map holds about this many figures at most.
 _MOST_CELLS = 3000

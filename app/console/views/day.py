@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from app.console.charts import period_axis, period_labels
-from app.market.case import Case
-from app.market.fields import Array, Indices
-from app.market.grid import Grid
-from app.market.result import BindingContingency, Result, Scenario
+from gridclear.app.console.charts import period_axis, period_labels
+from gridclear.app.market.case import Case
+from gridclear.app.market.fields import Array, Indices
+from gridclear.app.market.grid import Grid
+from gridclear.app.market.result import BindingContingency, Result, Scenario
 
 
 class Day:

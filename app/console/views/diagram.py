@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from app.console.charts import BLUE, GREY, INK, PURPLE, SCALE, VERMILION, Figure, figure
-from app.console.views.layout import lay_out
-from app.console.views.network import BusRow, LineRow, NetworkView, State
-from app.market.fields import Array
+from gridclear.app.console.charts import BLUE, GREY, INK, PURPLE, SCALE, VERMILION, Figure, figure
+from gridclear.app.console.views.layout import lay_out
+from gridclear.app.console.views.network import BusRow, LineRow, NetworkView, State
+from gridclear.app.market.fields import Array
 
 # Each state has its own dash as well as its own colour.
 _STROKES: dict[State, dict[str, Any]] = {

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from app.market.fields import Array
+from gridclear.app.market.fields import Array
 
 _ROUNDS = 120
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))

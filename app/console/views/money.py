@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from app.console.charts import BLUE, INK, ORANGE, Figure, axis, figure
-from app.console.views.choice import Choice, choose
-from app.console.views.day import Day
-from app.market.case import id_order
-from app.market.statements import EntryKind, PeriodTotals
+from gridclear.app.console.charts import BLUE, INK, ORANGE, Figure, axis, figure
+from gridclear.app.console.views.choice import Choice, choose
+from gridclear.app.console.views.day import Day
+from gridclear.app.market.case import id_order
+from gridclear.app.market.statements import EntryKind, PeriodTotals
 
 _ZERO = Decimal("0.00")
 _HALF_CENT = Decimal("0.005")

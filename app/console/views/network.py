@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from app.console.views.choice import choose
-from app.console.views.day import Day
+from gridclear.app.console.views.choice import choose
+from gridclear.app.console.views.day import Day
 
 _WHOLE_UP_TO = 130
 _MOST_BUSES = 60

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.console.charts import SCALE, Figure, figure, name_axis
-from app.console.views.choice import Choice, choose_buses
-from app.console.views.day import Day
+from gridclear.app.console.charts import SCALE, Figure, figure, name_axis
+from gridclear.app.console.views.choice import Choice, choose_buses
+from gridclear.app.console.views.day import Day
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from app.console.charts import BLUE, GREY, INK, PALETTE, SKY, VERMILION, Figure, axis, figure, name_axis
-from app.console.views.choice import Choice, choose, most_rows
-from app.console.views.day import Day
-from app.market.fields import Array
-from app.market.offers import Offer
-from app.market.result import OfferAward
-from app.market.wording import periods_in_words
+from gridclear.app.console.charts import (
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    SKY,
+    VERMILION,
+    Figure,
+    axis,
+    figure,
+    name_axis,
+)
+from gridclear.app.console.views.choice import Choice, choose, most_rows
+from gridclear.app.console.views.day import Day
+from gridclear.app.market.fields import Array
+from gridclear.app.market.offers import Offer
+from gridclear.app.market.result import OfferAward
+from gridclear.app.market.wording import periods_in_words
 
 _MOST_UNITS = 60
 _BAND = "rgba(86,180,233,0.35)"

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.console.charts import BLUE, GREY, ORANGE, Figure, axis, figure, name_axis
-from app.console.views.day import Day
-from app.market.fields import Array
-from app.market.result import Scenario, Shortage
-from app.market.wording import names_in_words
+from gridclear.app.console.charts import BLUE, GREY, ORANGE, Figure, axis, figure, name_axis
+from gridclear.app.console.views.day import Day
+from gridclear.app.market.fields import Array
+from gridclear.app.market.result import Scenario, Shortage
+from gridclear.app.market.wording import names_in_words
 
 _MOST_LIMITS = 12
 #: Prices are shown to three decimals, as the paper prints them.

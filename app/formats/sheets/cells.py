@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple, NoReturn
 
-from app.market.errors import Fault, InputError
+from gridclear.app.market.errors import Fault, InputError
 
 MAX_CELLS = 1_000_000
 MAX_COLUMNS = 16_384

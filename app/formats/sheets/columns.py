@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
-from app.market.fields import Location, Model
-from app.market.network import Line
-from app.market.offers import RenewableOffer, StorageOffer, ThermalOffer
-from app.market.positions import Bid, Ftr, Uncertainty
+from gridclear.app.market.fields import Location, Model
+from gridclear.app.market.network import Line
+from gridclear.app.market.offers import RenewableOffer, StorageOffer, ThermalOffer
+from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 
 OFFER_KINDS: dict[str, type[Model]] = {
     "thermal": ThermalOffer,

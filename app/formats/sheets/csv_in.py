@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from app.formats.sheets.cells import MAX_CELLS, MAX_COLUMNS, Place, Row, Sheet, refuse_file, trimmed
-from app.formats.sheets.headers import TITLE_ROWS, header_score
-from app.market.errors import InputError
+from gridclear.app.formats.sheets.cells import MAX_CELLS, MAX_COLUMNS, Place, Row, Sheet, refuse_file, trimmed
+from gridclear.app.formats.sheets.headers import TITLE_ROWS, header_score
+from gridclear.app.market.errors import InputError
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _MARKS = {

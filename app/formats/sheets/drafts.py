@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from app.formats.sheets.cells import Faults, Place
-from app.formats.sheets.columns import Column, columns_by_key, field_name
-from app.formats.sheets.tables import UNKNOWN_PERIOD, Entry
-from app.market.errors import Fault
-from app.market.fields import MAX_STEPS, Location, Model
-from app.market.wording import periods_in_words
+from gridclear.app.formats.sheets.cells import Faults, Place
+from gridclear.app.formats.sheets.columns import Column, columns_by_key, field_name
+from gridclear.app.formats.sheets.tables import UNKNOWN_PERIOD, Entry
+from gridclear.app.market.errors import Fault
+from gridclear.app.market.fields import MAX_STEPS, Location, Model
+from gridclear.app.market.wording import periods_in_words
 
 #: Stands in for a value whose fault is reported. The model refuses it, and so compares it with nothing.
 REFUSED: Any = type("Refused", (), {})()

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from app.formats.sheets.cells import Row, Sheet, Value
-from app.formats.sheets.columns import MODELS, keys_of, label_of
+from gridclear.app.formats.sheets.cells import Row, Sheet, Value
+from gridclear.app.formats.sheets.columns import MODELS, keys_of, label_of
 
 #: The header is among this many rows that are not empty.
 TITLE_ROWS = 30

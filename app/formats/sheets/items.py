@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from app.formats.sheets.cells import Faults, Place, Sheet, refuse_file
-from app.formats.sheets.columns import (
+from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, refuse_file
+from gridclear.app.formats.sheets.columns import (
     MODELS,
     OFFER_KINDS,
     Column,
@@ -15,15 +15,15 @@ from app.formats.sheets.columns import (
     keys_of,
     label_of,
 )
-from app.formats.sheets.csv_in import read_csv
-from app.formats.sheets.drafts import REFUSED, Draft
-from app.formats.sheets.headers import TITLE_ROWS, names_a_field, split_at_header
-from app.formats.sheets.periods import Day, Periods
-from app.formats.sheets.tables import Entry, Table
-from app.formats.sheets.values import DecimalMark, Names, Numbers, read_flag, read_text
-from app.formats.sheets.xlsx_in import is_workbook, read_xlsx
-from app.market.case import COLLECTIONS
-from app.market.errors import Fault, InputError, parse
+from gridclear.app.formats.sheets.csv_in import read_csv
+from gridclear.app.formats.sheets.drafts import REFUSED, Draft
+from gridclear.app.formats.sheets.headers import TITLE_ROWS, names_a_field, split_at_header
+from gridclear.app.formats.sheets.periods import Day, Periods
+from gridclear.app.formats.sheets.tables import Entry, Table
+from gridclear.app.formats.sheets.values import DecimalMark, Names, Numbers, read_flag, read_text
+from gridclear.app.formats.sheets.xlsx_in import is_workbook, read_xlsx
+from gridclear.app.market.case import COLLECTIONS
+from gridclear.app.market.errors import Fault, InputError, parse
 
 _SHEET_NAMES = {
     "offers": ("offer",),

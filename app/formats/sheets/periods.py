@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from app.formats.sheets.cells import Unreadable, Value
+from gridclear.app.formats.sheets.cells import Unreadable, Value
 
 _NUMBER = re.compile(r"(?:period|hour|he|[pht])?[ _]?([0-9]{1,4})(?:[.,]0+)?")
 _SERIAL = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from app.formats.sheets.cells import Faults, Place, Row, Sheet, Value
-from app.formats.sheets.columns import MAIN_SERIES, NUMBERED_KEYS, Label, keys_of, label_of
-from app.formats.sheets.headers import Role, names_a_field, role_of
-from app.formats.sheets.periods import Periods
-from app.formats.sheets.values import read_text
+from gridclear.app.formats.sheets.cells import Faults, Place, Row, Sheet, Value
+from gridclear.app.formats.sheets.columns import MAIN_SERIES, NUMBERED_KEYS, Label, keys_of, label_of
+from gridclear.app.formats.sheets.headers import Role, names_a_field, role_of
+from gridclear.app.formats.sheets.periods import Periods
+from gridclear.app.formats.sheets.values import read_text
 
 _T = TypeVar("_T")
 #: In place of a period that was refused. Its item is still checked, but not for gaps.

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal
 
-from app.formats.sheets.cells import Sheet, Unreadable, Value
+from gridclear.app.formats.sheets.cells import Sheet, Unreadable, Value
 
 DecimalMark = Literal["point", "comma"]
 

@@ -10,7 +10,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from app.formats.sheets.layouts import Rows
+from gridclear.app.formats.sheets.layouts import Rows
 
 _BOLD = Font(bold=True)
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from app.formats.sheets.cells import MAX_CELLS, Row, Sheet, Unreadable, Value, refuse_file, trimmed
-from app.market.errors import InputError
+from gridclear.app.formats.sheets.cells import MAX_CELLS, Row, Sheet, Unreadable, Value, refuse_file, trimmed
+from gridclear.app.market.errors import InputError
 
 MAX_UNPACKED_BYTES = 64_000_000
 MAX_SHEETS = 100

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from app.console.views.choice import choose
-from app.console.views.diagram import diagram
-from app.console.views.layout import lay_out
-from app.console.views.money import money
-from app.console.views.network import network
-from app.console.views.prices import prices
-from app.console.views.schedule import largest_deviations_mw, schedule
+from gridclear.app.console.views.choice import choose
+from gridclear.app.console.views.diagram import diagram
+from gridclear.app.console.views.layout import lay_out
+from gridclear.app.console.views.money import money
+from gridclear.app.console.views.network import network
+from gridclear.app.console.views.prices import prices
+from gridclear.app.console.views.schedule import largest_deviations_mw, schedule
 from tests.console.days import chain, cleared, six_bus, triangle
 from tests.markets import PAPER_RUNS, item, thermal, tiny
 

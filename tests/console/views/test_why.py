@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from app.console.views.why import why
+from gridclear.app.console.views.why import why
 from tests.console.days import cleared, six_bus, triangle
 from tests.markets import PAPER_RUNS, item, line, thermal, tiny
 from tests.random_markets import full_market

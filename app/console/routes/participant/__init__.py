@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from app.console.routes.participant import awards, prices, statements, upload
+from gridclear.app.console.routes.participant import awards, prices, statements, upload
 
 router = APIRouter()
 for _routes in (upload, prices, awards, statements):

@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 from fastapi import Request, Response
 
-from app.api.calls import MarketPath
-from app.api.downloads import published_file
-from app.console import charts
-from app.console.listings import Searched
-from app.console.pages import MemberVisitor, new_router
-from app.console.routes.participant.edition import (
+from gridclear.app.api.calls import MarketPath
+from gridclear.app.api.downloads import published_file
+from gridclear.app.console import charts
+from gridclear.app.console.listings import Searched
+from gridclear.app.console.pages import MemberVisitor, new_router
+from gridclear.app.console.routes.participant.edition import (
     Download,
     Edition,
     Version,
@@ -18,12 +18,12 @@ from app.console.routes.participant.edition import (
     not_published,
     steps,
 )
-from app.market.case import id_order
-from app.market.fields import MAX_PERIODS, Id
-from app.store.errors import NotFound
-from app.store.paging import Window
-from app.store.publication_overview import ItemOverview, PeriodAward, item_overviews, period_awards
-from app.store.published import Award, PublishedPage, read_awards, read_prices
+from gridclear.app.market.case import id_order
+from gridclear.app.market.fields import MAX_PERIODS, Id
+from gridclear.app.store.errors import NotFound
+from gridclear.app.store.paging import Window
+from gridclear.app.store.publication_overview import ItemOverview, PeriodAward, item_overviews, period_awards
+from gridclear.app.store.published import Award, PublishedPage, read_awards, read_prices
 
 router = new_router()
 

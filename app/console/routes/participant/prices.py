@@ -4,12 +4,12 @@ from typing import get_args
 
 from fastapi import Request, Response
 
-from app.api.calls import MarketPath
-from app.api.downloads import published_file
-from app.console import charts
-from app.console.listings import Searched
-from app.console.pages import Visitor, new_router
-from app.console.routes.participant.edition import (
+from gridclear.app.api.calls import MarketPath
+from gridclear.app.api.downloads import published_file
+from gridclear.app.console import charts
+from gridclear.app.console.listings import Searched
+from gridclear.app.console.pages import Visitor, new_router
+from gridclear.app.console.routes.participant.edition import (
     Download,
     Edition,
     Version,
@@ -17,14 +17,14 @@ from app.console.routes.participant.edition import (
     not_published,
     steps,
 )
-from app.console.routes.participant.standing import standing_submissions
-from app.market.case import id_order
-from app.market.fields import MAX_PERIODS, Id
-from app.store.errors import NotFound
-from app.store.paging import Window
-from app.store.publication_overview import bus_overviews
-from app.store.published import Price, PublishedPage, read_prices
-from app.store.revisions import Collection
+from gridclear.app.console.routes.participant.standing import standing_submissions
+from gridclear.app.market.case import id_order
+from gridclear.app.market.fields import MAX_PERIODS, Id
+from gridclear.app.store.errors import NotFound
+from gridclear.app.store.paging import Window
+from gridclear.app.store.publication_overview import bus_overviews
+from gridclear.app.store.published import Price, PublishedPage, read_prices
+from gridclear.app.store.revisions import Collection
 
 router = new_router()
 

@@ -6,10 +6,10 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
-from app.market.fields import MAX_ITEMS
-from app.store.access import Caller
-from app.store.paging import Window
-from app.store.revisions import Collection, list_submissions
+from gridclear.app.market.fields import MAX_ITEMS
+from gridclear.app.store.access import Caller
+from gridclear.app.store.paging import Window
+from gridclear.app.store.revisions import Collection, list_submissions
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,20 @@ from typing import Annotated, Any, Literal, get_args
 
 from fastapi import File, Form, Query, Request, Response, UploadFile
 
-from app.api import uploading
-from app.api.calls import Call, MarketPath
-from app.api.downloads import FileFormat, template_file
-from app.console.listings import Search, Searched
-from app.console.pages import MemberVisitor, new_router, render
-from app.console.routes.participant.standing import Standing, standing_submissions
-from app.formats.sheets.cells import CellFault, Place
-from app.formats.sheets.values import DecimalMark
-from app.market.case import id_order
-from app.market.errors import Fault, InputError
-from app.store.errors import Conflict, Forbidden
-from app.store.markets import get_market
-from app.store.resources import own_resources
-from app.store.revisions import Collection
+from gridclear.app.api import uploading
+from gridclear.app.api.calls import Call, MarketPath
+from gridclear.app.api.downloads import FileFormat, template_file
+from gridclear.app.console.listings import Search, Searched
+from gridclear.app.console.pages import MemberVisitor, new_router, render
+from gridclear.app.console.routes.participant.standing import Standing, standing_submissions
+from gridclear.app.formats.sheets.cells import CellFault, Place
+from gridclear.app.formats.sheets.values import DecimalMark
+from gridclear.app.market.case import id_order
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.store.errors import Conflict, Forbidden
+from gridclear.app.store.markets import get_market
+from gridclear.app.store.resources import own_resources
+from gridclear.app.store.revisions import Collection
 
 router = new_router()
 
