@@ -14,8 +14,8 @@ from benchmarks.load_rush import count_lost, open_rush_market, rush
 from benchmarks.load_service import Service, new_service
 from benchmarks.one_run import load
 from gridclear.app.market.case import Case
-from gridclear.app.store import keys
 from gridclear.app.store.access import ADMINISTRATOR
+from gridclear.app.store.credentials import keys
 
 _WARM_UP_SHARE = 0.1
 

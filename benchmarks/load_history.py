@@ -16,9 +16,13 @@ from benchmarks.load_service import Service
 from gridclear.app.market.case import Case
 from gridclear.app.market.result import Result
 from gridclear.app.pipeline import clear_market
-from gridclear.app.store import clearings, imports, jobs, keys, markets, publications, tables
 from gridclear.app.store.access import ADMINISTRATOR
-from gridclear.app.store.database import Database, new_id
+from gridclear.app.store.bidding import imports, markets
+from gridclear.app.store.credentials import keys
+from gridclear.app.store.publishing import publications
+from gridclear.app.store.solving import clearings, jobs
+from gridclear.app.store.sql import tables
+from gridclear.app.store.sql.database import Database, new_id
 
 _RESULT_ROWS = tables.prices, tables.awards, tables.flows, tables.entries
 # Reads take turns among keys, so that none meets its limit on requests a second.

@@ -14,9 +14,11 @@ import httpx
 from benchmarks.load_service import LOOPBACK, Service
 from gridclear.app.market.case import Case
 from gridclear.app.market.offers import ThermalOffer
-from gridclear.app.store import keys, markets, networks, participants, resources
 from gridclear.app.store.access import ADMINISTRATOR
-from gridclear.app.store.database import Database, now
+from gridclear.app.store.bidding import markets
+from gridclear.app.store.credentials import keys
+from gridclear.app.store.registry import networks, participants, resources
+from gridclear.app.store.sql.database import Database, now
 
 _MARKET = "rush"
 _UNITS_EACH = 5

@@ -13,8 +13,8 @@ import psycopg
 import sqlalchemy as sa
 
 from gridclear.app.processes import python_module
-from gridclear.app.store.database import Database, new_id
-from gridclear.app.store.schema import migrate
+from gridclear.app.store.sql.database import Database, new_id
+from gridclear.app.store.sql.schema import migrate
 
 LOOPBACK = "127.0.0.1"
 

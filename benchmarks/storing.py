@@ -10,10 +10,11 @@ import time
 from benchmarks.one_run import load
 from gridclear.app.pipeline import clear_market
 from gridclear.app.settings import Settings
-from gridclear.app.store import clearings, imports, jobs
 from gridclear.app.store.access import ADMINISTRATOR
-from gridclear.app.store.database import Database
-from gridclear.app.store.schema import migrate
+from gridclear.app.store.bidding import imports
+from gridclear.app.store.solving import clearings, jobs
+from gridclear.app.store.sql.database import Database
+from gridclear.app.store.sql.schema import migrate
 
 
 def main(source: str, database_url: str) -> None:

@@ -1,8 +1,8 @@
-"""Alembic's entry point. `gridclear.app.store.schema` hands it an open transaction."""
+"""Alembic's entry point. `gridclear.app.store.sql.schema` hands it an open transaction."""
 
 from alembic import context
 
-from gridclear.app.store.tables import metadata
+from gridclear.app.store.sql.tables import metadata
 
 context.configure(connection=context.config.attributes["connection"], target_metadata=metadata)
 with context.begin_transaction():

@@ -11,7 +11,7 @@ from celery import signals
 from gridclear.app.broker import RUN_JOB, Broker
 from gridclear.app.processes import start_logging
 from gridclear.app.settings import Settings
-from gridclear.app.store.database import Database
+from gridclear.app.store.sql.database import Database
 from gridclear.worker.runner import Runner
 from gridclear.worker.sweeper import Sweeper
 

@@ -5,8 +5,8 @@ import threading
 from typing import Self
 
 from gridclear.app.market.options import Progress
-from gridclear.app.store import jobs
-from gridclear.app.store.database import Database
+from gridclear.app.store.solving import jobs
+from gridclear.app.store.sql.database import Database
 
 #: A renewal is also how a worker learns of a cancel, so this bounds how long a cancel takes.
 _LONGEST_PAUSE_SECONDS = 1.0

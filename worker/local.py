@@ -13,7 +13,7 @@ from contextlib import suppress
 
 from gridclear.app.processes import start_logging
 from gridclear.app.settings import Settings
-from gridclear.app.store.database import Database
+from gridclear.app.store.sql.database import Database
 from gridclear.worker.runner import Runner
 from gridclear.worker.sweeper import Sweeper
 

@@ -12,8 +12,8 @@ from gridclear.app.market.case import Case
 from gridclear.app.market.options import Progress
 from gridclear.app.market.result import Result
 from gridclear.app.settings import Settings
-from gridclear.app.store import jobs
-from gridclear.app.store.database import Database
+from gridclear.app.store.solving import jobs
+from gridclear.app.store.sql.database import Database
 from gridclear.worker.lease import LeaseKeeper
 from gridclear.worker.solver_process import Crash, Ending, Refusal, SolverProcess
 

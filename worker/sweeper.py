@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Self
 
 from gridclear.app.settings import Settings
-from gridclear.app.store import gate, jobs
-from gridclear.app.store.database import Database
+from gridclear.app.store.solving import gate, jobs
+from gridclear.app.store.sql.database import Database
 from gridclear.worker.runner import Runner
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,6 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from gridclear.app.api import problems
 from gridclear.app.api.limits import BodyLimit, RateLimit
 from gridclear.app.api.metrics import Metrics
 from gridclear.app.api.reference import serve_reference
@@ -29,7 +28,8 @@ from gridclear.app.api.routes import (
     uploads,
 )
 from gridclear.app.settings import Settings
-from gridclear.app.store.database import Database
+from gridclear.app.store.sql.database import Database
+from gridclear.app.web import problems
 
 
 class _Api(FastAPI):

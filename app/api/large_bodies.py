@@ -10,9 +10,9 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import SchemaValidator
 
-from gridclear.app.api.problems import MAX_FAULTS
 from gridclear.app.formats.json_files import load_json
 from gridclear.app.market.errors import Fault, InputError, faults_of
+from gridclear.app.web.problems import MAX_FAULTS
 
 #: In a larger body, each list is checked only as far as its first bad item.
 THOROUGH_BYTES = 250_000

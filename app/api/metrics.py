@@ -8,8 +8,8 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from sqlalchemy.exc import SQLAlchemyError
 
-from gridclear.app.store.database import Database
-from gridclear.app.store.health import queue_health
+from gridclear.app.store.solving.health import queue_health
+from gridclear.app.store.sql.database import Database
 
 _BUCKETS_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 

@@ -12,8 +12,8 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gridclear.app.api.metrics import Metrics
-from gridclear.app.api.problems import problem
 from gridclear.app.processes import REQUEST_LOGGER
+from gridclear.app.web.problems import problem
 
 _METHODS = frozenset(HTTPMethod)
 _LOGGED_IDS = ("market_id", "clearing_id", "study_id")

@@ -9,13 +9,13 @@ from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 
-from gridclear.app.api.admission import admit
-from gridclear.app.api.calls import CallBy
 from gridclear.app.api.large_bodies import BodyParser
-from gridclear.app.api.problems import DOCUMENTED
 from gridclear.app.formats.json_files import load_json
 from gridclear.app.store.access import Role
 from gridclear.app.store.errors import Unauthenticated
+from gridclear.app.web.admission import admit
+from gridclear.app.web.calls import CallBy
+from gridclear.app.web.problems import DOCUMENTED
 
 # A body up to this size is checked on the event loop, where it costs less than a thread would.
 _INLINE_BYTES = 8_000

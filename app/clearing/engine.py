@@ -10,7 +10,6 @@ from gridclear.app.clearing.schedules import Schedules
 from gridclear.app.clearing.separation import Separator
 from gridclear.app.clearing.textbook import TextbookSeparator
 from gridclear.app.clearing.threads import new_pool
-from gridclear.app.clearing.uncertainty import uncertainty_sets
 from gridclear.app.clearing.warm_start import earlier_rows
 from gridclear.app.clearing.warnings import warnings_for
 from gridclear.app.market.case import Case
@@ -18,6 +17,7 @@ from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.options import ClearingOptions
 from gridclear.app.market.result import Diagnosis, Outcome, Result
+from gridclear.app.market.uncertainty import uncertainty_sets
 
 #: Proving that a shortage is the least possible can take far longer than finding it.
 _DIAGNOSIS_SECONDS = 120.0

@@ -9,9 +9,9 @@ from scipy import sparse
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.model import Linear, Model
-from gridclear.app.clearing.uncertainty import UncertaintySet
 from gridclear.app.market.fields import Array, Indices
 from gridclear.app.market.grid import Grid
+from gridclear.app.market.uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.app.clearing.master import Deviation, Master, Meaning, Row
-from gridclear.app.clearing.uncertainty import UncertaintySet
+from gridclear.app.market.uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True)

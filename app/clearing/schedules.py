@@ -7,10 +7,10 @@ import numpy as np
 from gridclear.app.clearing.commitment import WHOLE
 from gridclear.app.clearing.master import Master, Point, Restriction
 from gridclear.app.clearing.separation import Separator
-from gridclear.app.clearing.uncertainty import UncertaintySet
 from gridclear.app.market.fields import Array
 from gridclear.app.market.options import Phase
 from gridclear.app.market.result import Proof
+from gridclear.app.market.uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from gridclear.app.clearing.master import Master, Point, Row
 from gridclear.app.clearing.rows import Cut, cut_row, limit_row, total_rows
 from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problems
 from gridclear.app.clearing.search.steps import search
-from gridclear.app.clearing.uncertainty import UncertaintySet
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.result import Proof
+from gridclear.app.market.uncertainty import UncertaintySet
 
 _LIMITS_A_ROUND = 20
 _MOST_REPEATS = 6

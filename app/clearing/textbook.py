@@ -12,8 +12,8 @@ from gridclear.app.clearing.rows import limit_row
 from gridclear.app.clearing.search.exact import exact_search
 from gridclear.app.clearing.search.problem import TOLERANCE_MW
 from gridclear.app.clearing.separation import Findings, Separator
-from gridclear.app.clearing.uncertainty import UncertaintySet
 from gridclear.app.market.fields import Array
+from gridclear.app.market.uncertainty import UncertaintySet
 
 
 class TextbookSeparator(Separator):

@@ -8,9 +8,9 @@ import numpy as np
 from gridclear.app.clearing.commitment import WHOLE
 from gridclear.app.clearing.master import Master, Row
 from gridclear.app.clearing.rows import Cut, cut_row, limit_row
-from gridclear.app.clearing.uncertainty import UncertaintySet
 from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Result, Scenario
+from gridclear.app.market.uncertainty import UncertaintySet
 
 _NEARLY_FULL = 0.98
 

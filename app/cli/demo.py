@@ -26,7 +26,7 @@ def demo(
     from gridclear.app.cli.demo_report import show_access, show_results
     from gridclear.app.cli.environment import read_settings, ready_database
     from gridclear.app.cli.keys import issue_operator_key
-    from gridclear.app.cli.service import running_service
+    from gridclear.app.cli.serving import serving
     from gridclear.app.client.calls import Client
     from gridclear.app.client.errors import ApiError
     from gridclear.app.market.errors import ClearingError
@@ -39,7 +39,7 @@ def demo(
         settings = read_settings(database_url=None, broker_url=None, data_dir=folder)
         with ready_database(settings) as database:
             operator_key = str(issue_operator_key(database, "demo").secret)
-        with running_service(settings, listener) as service:
+        with serving(settings, listener) as service:
             try:
                 with Client(service.url, operator_key) as operator:
                     market, keys = run_market(operator)
@@ -55,7 +55,8 @@ def demo(
 def _listener(host: str, port: int | None, then_exit: bool) -> "socket.socket":
     from contextlib import suppress
 
-    from gridclear.app.cli.service import listen, listen_or_fail
+    from gridclear.app.cli.serving import listen_or_fail
+    from gridclear.app.server.service import listen
 
     if port is None and not then_exit:
         with suppress(OSError, TypeError):

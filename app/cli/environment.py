@@ -9,8 +9,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from gridclear.app.cli.terminal import Exit, fail
 from gridclear.app.market.errors import faults_of
 from gridclear.app.settings import Settings
-from gridclear.app.store.database import Database
-from gridclear.app.store.schema import SchemaError, check_schema, migrate
+from gridclear.app.store.sql.database import Database
+from gridclear.app.store.sql.schema import SchemaError, check_schema, migrate
 
 
 def read_settings(**overrides: object) -> Settings:

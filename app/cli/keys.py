@@ -7,8 +7,8 @@ import typer
 from gridclear.app.cli.terminal import Exit, err, fail, out
 
 if TYPE_CHECKING:
-    from gridclear.app.store.database import Database
-    from gridclear.app.store.keys import IssuedKey
+    from gridclear.app.store.credentials.keys import IssuedKey
+    from gridclear.app.store.sql.database import Database
 
 
 def keys(
@@ -34,7 +34,7 @@ def keys(
 def issue_operator_key(database: "Database", label: str | None) -> "IssuedKey":
     from gridclear.app.market.errors import parse
     from gridclear.app.store.access import ADMINISTRATOR
-    from gridclear.app.store.keys import NewKey, issue_key
+    from gridclear.app.store.credentials.keys import NewKey, issue_key
 
     with database.write() as tx:
         return issue_key(tx, ADMINISTRATOR, parse(NewKey, {"role": "operator", "label": label}))

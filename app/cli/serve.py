@@ -33,22 +33,22 @@ def serve(
     from gridclear.app.cli.environment import address_of, read_settings, ready_database
     from gridclear.app.processes import start_logging
     from gridclear.app.store.access import ADMINISTRATOR
-    from gridclear.app.store.keys import list_keys
-    from gridclear.app.store.paging import Window
+    from gridclear.app.store.credentials.keys import list_keys
+    from gridclear.app.store.sql.paging import Window
 
     start_logging(logging.INFO)
     settings = read_settings()
     if workers > 1 and not (settings.database_url or "").startswith("postgres"):
         fail(Exit.BAD_INPUT, "--workers above 1 needs PostgreSQL; set GRIDCLEAR_DATABASE_URL")
     with _shared_metrics(workers):
-        from gridclear.app.cli.service import listen_or_fail, running_service
+        from gridclear.app.cli.serving import listen_or_fail, serving
 
         listener = listen_or_fail(host, port)
         with ready_database(settings) as database, database.read() as tx:
             out.print(f"Data: {address_of(database)}")
             if not list_keys(tx, ADMINISTRATOR, Window(limit=1)).items:
                 out.print("There is no key yet; make the operator's with `gridclear keys`.")
-        with running_service(settings, listener, workers) as service:
+        with serving(settings, listener, workers) as service:
             out.print(f"Serving on {service.url} (the console; the API is at /docs); Ctrl-C stops it.")
             service.serve_until_interrupted()
 

@@ -143,7 +143,7 @@ def _check_form(file: Path, document: dict[str, Any], whole_case: bool) -> None:
     """The service has no dry run for JSON, so it is checked here, as far as it can be."""
     from gridclear.app.market.case import Case
     from gridclear.app.market.errors import parse
-    from gridclear.app.store.submissions import Batch
+    from gridclear.app.store.bidding.submissions import Batch
 
     with blamed_on(file):
         parse(Case if whole_case else Batch, document)

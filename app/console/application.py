@@ -1,7 +1,6 @@
-"""The whole web application: the API, and the console on top of it."""
+"""Adds the console's pages and files to an application."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 from fastapi import FastAPI, Response
@@ -9,12 +8,10 @@ from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from gridclear.app.api import application as api
 from gridclear.app.console.charts import plotly_script
 from gridclear.app.console.framing import Framing
 from gridclear.app.console.pages import HOME
 from gridclear.app.console.routes import clearings, markets, participant, results, sign_in, studies
-from gridclear.app.settings import Settings
 
 ROUTERS = [one.router for one in (markets, clearings, results, participant, studies)]
 
@@ -35,9 +32,8 @@ class _Assets(StaticFiles):
         return response
 
 
-def create_app(settings: Settings, wake: Callable[[str], None] | None = None) -> FastAPI:
-    """The API and the console on a migrated database. `wake` is as the API takes it."""
-    app = api.create_app(settings, wake)
+def add_console(app: FastAPI) -> None:
+    """`app.state` must hold the database, the settings and the rate limits, as the API's does."""
     app.add_middleware(Framing)
     app.mount(f"{HOME}/static", _Assets(directory=Path(__file__).with_name("static")))
     for router in (sign_in.open_router, sign_in.router, *ROUTERS):
@@ -46,5 +42,3 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
     @app.get("/", include_in_schema=False)
     async def home() -> RedirectResponse:
         return RedirectResponse(HOME)
-
-    return app

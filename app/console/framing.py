@@ -7,8 +7,8 @@ from fastapi import Request, Response
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gridclear.app.api import problems
 from gridclear.app.console.pages import HOME, render, see_other
+from gridclear.app.web import problems
 
 _HEADERS = {
     # Plotly writes its styles into the page, and draws a heat map as an image.

@@ -7,10 +7,10 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 
-from gridclear.app.api.calls import Call
 from gridclear.app.console import sessions
 from gridclear.app.console.templating import environment
 from gridclear.app.store.access import Role
+from gridclear.app.web.calls import Call
 
 HOME = "/console"
 

@@ -9,7 +9,7 @@ from gridclear.app.console.views.day import Day
 from gridclear.app.market.case import Case
 from gridclear.app.market.result import Result
 from gridclear.app.store.access import Caller
-from gridclear.app.store.clearings import Clearing, case_json, result_json
+from gridclear.app.store.solving.clearings import Clearing, case_json, result_json
 
 _MOST = 3
 

@@ -7,9 +7,9 @@ import secrets
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from gridclear.app.store import sessions
-from gridclear.app.store.database import Database
+from gridclear.app.store.credentials import sessions
 from gridclear.app.store.errors import Forbidden, Unauthenticated
+from gridclear.app.store.sql.database import Database
 
 SESSION = "gridclear_session"
 #: Stands in for a session while the sign-in form is filled in.

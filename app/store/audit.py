@@ -11,9 +11,9 @@ from sqlalchemy import Connection
 from gridclear.app.market.case import Moment
 from gridclear.app.market.fields import Id, Model
 from gridclear.app.store.access import Caller, Role
-from gridclear.app.store.database import CLOCK, equal_to
-from gridclear.app.store.paging import Page, Window, read_page
-from gridclear.app.store.tables import audit
+from gridclear.app.store.sql.database import CLOCK, equal_to
+from gridclear.app.store.sql.paging import Page, Window, read_page
+from gridclear.app.store.sql.tables import audit
 
 Action = Literal[
     "participant.register",

@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model
 from gridclear.app.store.access import Caller
-from gridclear.app.store.database import equal_to, lock, now
-from gridclear.app.store.tables import replies
+from gridclear.app.store.sql.database import equal_to, lock, now
+from gridclear.app.store.sql.tables import replies
 
 _M = TypeVar("_M", bound=Model)
 

@@ -3,8 +3,8 @@ from fastapi.testclient import TestClient
 
 from gridclear.app.api.application import create_app
 from gridclear.app.settings import Settings
-from gridclear.app.store import keys
-from gridclear.app.store.schema import migrate
+from gridclear.app.store.credentials import keys
+from gridclear.app.store.sql.schema import migrate
 from tests.store.congested import CASE, as_operator, work
 
 

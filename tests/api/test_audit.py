@@ -3,7 +3,8 @@ from typing import get_args
 import pytest
 
 from gridclear.app.api import examples
-from gridclear.app.store import audit, tables
+from gridclear.app.store import audit
+from gridclear.app.store.sql import tables
 from tests.store.congested import CASE
 
 BID = CASE.bids[0].model_dump(mode="json")

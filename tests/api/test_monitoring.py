@@ -8,7 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gridclear.app.api.application import create_app
 from gridclear.app.settings import Settings
-from gridclear.app.store import markets, tables
+from gridclear.app.store.bidding import markets
+from gridclear.app.store.sql import tables
 from tests.stack import Stack, free_port
 
 ROOT_URL = "http://testserver"

@@ -6,7 +6,7 @@ from gridclear.app.api import examples
 from gridclear.app.api.application import create_app
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.settings import Settings
-from gridclear.app.store.tables import metadata
+from gridclear.app.store.sql.tables import metadata
 from tests.markets import MESHED_SMALL, SIX_BUS
 
 NETWORK = {"id": "two-bus", "network": examples.NETWORK}

@@ -4,7 +4,8 @@ import pytest
 from typer.testing import CliRunner
 
 from gridclear.app.cli.main import cli
-from gridclear.app.store import jobs, tables
+from gridclear.app.store.solving import jobs
+from gridclear.app.store.sql import tables
 from tests.store.congested import CASE, work
 
 PLAN = {

@@ -10,7 +10,7 @@ from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.search.exact import exact_search
 from gridclear.app.clearing.search.problem import Problem, Sides
 from gridclear.app.clearing.search.steps import search
-from gridclear.app.clearing.uncertainty import UncertaintySet
+from gridclear.app.market.uncertainty import UncertaintySet
 
 
 def vertices(uncertainty):

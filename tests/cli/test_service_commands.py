@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 
 from gridclear.app.settings import Settings
-from gridclear.app.store.database import Database
-from gridclear.app.store.keys import authenticate
-from gridclear.app.store.schema import migrate
+from gridclear.app.store.credentials.keys import authenticate
+from gridclear.app.store.sql.database import Database
+from gridclear.app.store.sql.schema import migrate
 from tests.stack import Stack
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from gridclear.app.formats.case_workbook import write_case_workbook
 from gridclear.app.formats.json_files import read_result
-from gridclear.app.store import clearings
+from gridclear.app.store.solving import clearings
 from tests.client.live import Live
 from tests.markets import item, thermal, tiny
 from tests.store.congested import CASE, as_operator

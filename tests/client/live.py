@@ -10,8 +10,8 @@ import uvicorn
 from gridclear import Client
 from gridclear.app.api.application import create_app
 from gridclear.app.settings import Settings
-from gridclear.app.store import keys
-from gridclear.app.store.schema import migrate
+from gridclear.app.store.credentials import keys
+from gridclear.app.store.sql.schema import migrate
 from tests.stack import wait_until
 from tests.store.congested import as_operator, work
 

@@ -9,7 +9,7 @@ import pytest
 
 from gridclear import ApiError, ClearingError
 from gridclear.app.market.rules import Rules
-from gridclear.app.store import clearings
+from gridclear.app.store.solving import clearings
 from tests.markets import ROOT, item, thermal, tiny
 from tests.store.congested import CASE, as_operator
 

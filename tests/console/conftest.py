@@ -9,7 +9,7 @@ from fastapi.testclient import TestClient
 
 from gridclear.app.cli.demo_market import run_market
 from gridclear.app.client.calls import Client
-from gridclear.app.console.application import create_app
+from gridclear.app.server.application import create_app
 from tests.api import conftest as api
 from tests.stack import PATIENCE_SECONDS, Stack
 

@@ -12,7 +12,7 @@ from gridclear.app.api import examples
 from gridclear.app.console.routes.clearings import PHASES
 from gridclear.app.console.routes.markets import MARKETS_A_PAGE
 from gridclear.app.market.options import Phase, Progress
-from gridclear.app.store import jobs
+from gridclear.app.store.solving import jobs
 from tests.console.conftest import csrf_of
 from tests.markets import item, line, thermal, tiny
 

@@ -6,8 +6,9 @@ from datetime import timedelta
 import pytest
 
 from gridclear.app.api.limits import RateLimit
-from gridclear.app.console.application import create_app
-from gridclear.app.store import markets, sessions
+from gridclear.app.server.application import create_app
+from gridclear.app.store.bidding import markets
+from gridclear.app.store.credentials import sessions
 from tests.console.conftest import Visitor, csrf_of
 
 both_databases = pytest.mark.parametrize("console", ["sqlite", "postgresql"], indirect=True)

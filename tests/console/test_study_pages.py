@@ -1,5 +1,6 @@
 from gridclear.app.market.options import Progress
-from gridclear.app.store import jobs, tables
+from gridclear.app.store.solving import jobs
+from gridclear.app.store.sql import tables
 from tests.api.test_studies import OF_CASE, finished
 from tests.console.reading import charts_of, rows_of, series_of, text_of
 from tests.markets import SIX_BUS, load

@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+from contextlib import closing
 from pathlib import Path
 
 import psycopg
@@ -13,6 +14,10 @@ import gridclear
 from gridclear.app.api.application import create_app
 from gridclear.app.formats.case_workbook import read_case_workbook
 from gridclear.app.settings import Settings
+from gridclear.app.store.access import ADMINISTRATOR
+from gridclear.app.store.solving.clearings import changed_rules, list_clearings
+from gridclear.app.store.sql.database import Database
+from gridclear.app.store.sql.paging import Window
 from tests.releases.interface import describe
 from tests.releases.record import answer, cleared, ok
 from tests.stack import Stack
@@ -105,7 +110,8 @@ def restored(release, database, tmp_path, request):
 @pytest.mark.parametrize("database", ["sqlite", "postgresql"])
 def test_its_database_answers_the_same_and_carries_on(release, database, tmp_path, request):
     then = json.loads(unpacked(release / f"{database}.answers.json.gz"))
-    with Stack(tmp_path, database_url=restored(release, database, tmp_path, request)) as stack:
+    url = restored(release, database, tmp_path, request)
+    with Stack(tmp_path, database_url=url) as stack:
         stack.run("migrate")
         stack.serve()
         clients = {role: stack.client(key) for role, key in then["keys"].items()}
@@ -123,6 +129,11 @@ def test_its_database_answers_the_same_and_carries_on(release, database, tmp_pat
             )
             case = gridclear.Case.model_validate_json(case.content)
             assert gridclear.verify(case, gridclear.Result.model_validate_json(result.content)) == []
+
+        with closing(Database(url)) as opened, opened.read() as tx:
+            first, second = list_clearings(tx, ADMINISTRATOR, "twice", Window()).items
+            assert changed_rules(tx, ADMINISTRATOR, first) == {}
+            assert changed_rules(tx, ADMINISTRATOR, second) == {"bus_budget": 0.5, "scheme": "traditional"}
 
         again = operator.post("/v1/markets", json=then["opened"], headers={"Idempotency-Key": "open it"})
         assert ok(again)["id"] == "open"

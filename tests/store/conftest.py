@@ -1,7 +1,7 @@
 import pytest
 
-from gridclear.app.store.database import Database
-from gridclear.app.store.schema import migrate
+from gridclear.app.store.sql.database import Database
+from gridclear.app.store.sql.schema import migrate
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -5,8 +5,9 @@ gives 40 MW. Without line limits the $20 unit gives it all.
 """
 
 from gridclear.app.pipeline import clear_market
-from gridclear.app.store import clearings, imports, jobs, markets
 from gridclear.app.store.access import ADMINISTRATOR
+from gridclear.app.store.bidding import imports, markets
+from gridclear.app.store.solving import clearings, jobs
 from tests.markets import item, line, thermal, tiny
 
 CASE = tiny(

@@ -4,9 +4,10 @@ from contextlib import closing
 import pytest
 import sqlalchemy as sa
 
-from gridclear.app.store import participants, tables
 from gridclear.app.store.access import ADMINISTRATOR
-from gridclear.app.store.database import Database
+from gridclear.app.store.registry import participants
+from gridclear.app.store.sql import tables
+from gridclear.app.store.sql.database import Database
 
 
 def test_a_write_that_raises_leaves_nothing(database):

@@ -5,8 +5,9 @@ import sqlalchemy as sa
 
 from gridclear.app.market.options import ClearingOptions, Progress
 from gridclear.app.pipeline import clear_market
-from gridclear.app.store import clearings, jobs, tables
 from gridclear.app.store.errors import NotFound
+from gridclear.app.store.solving import clearings, jobs
+from gridclear.app.store.sql import tables
 from tests.store.congested import CASE, as_operator, queued, work
 
 RUN_OUT = -1

@@ -6,21 +6,16 @@ from datetime import timedelta
 import pytest
 
 from gridclear.app.market.positions import Bid
-from gridclear.app.store import (
-    clearings,
-    imports,
-    jobs,
-    markets,
-    participants,
-    publications,
-    statements,
-    tables,
-)
 from gridclear.app.store.access import ADMINISTRATOR, Caller
-from gridclear.app.store.database import now
+from gridclear.app.store.bidding import imports, markets
+from gridclear.app.store.bidding.submissions import Expected, submit
 from gridclear.app.store.errors import Conflict, StaleRevision
+from gridclear.app.store.publishing import publications, statements
+from gridclear.app.store.registry import participants
 from gridclear.app.store.replies import once
-from gridclear.app.store.submissions import Expected, submit
+from gridclear.app.store.solving import clearings, jobs
+from gridclear.app.store.sql import tables
+from gridclear.app.store.sql.database import now
 from tests.store.congested import CASE, as_operator, queued, work
 
 FIRST = publications.NewPublication()

@@ -1,10 +1,10 @@
 from datetime import timedelta
 
-from gridclear.app.store import tables
 from gridclear.app.store.access import ADMINISTRATOR
-from gridclear.app.store.database import now
-from gridclear.app.store.participants import NewParticipant
+from gridclear.app.store.registry.participants import NewParticipant
 from gridclear.app.store.replies import once
+from gridclear.app.store.sql import tables
+from gridclear.app.store.sql.database import now
 
 
 def test_an_answer_is_kept_for_seven_days_and_then_pruned(database):

@@ -5,8 +5,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import inspect
 
-from gridclear.app.store.schema import SchemaError, check_schema, migrate
-from gridclear.app.store.tables import metadata
+from gridclear.app.store.sql.schema import SchemaError, check_schema, migrate
+from gridclear.app.store.sql.tables import metadata
 
 
 def test_the_migrations_build_exactly_the_tables(database):

@@ -1,8 +1,9 @@
 import pytest
 import sqlalchemy as sa
 
-from gridclear.app.store import publications, tables
-from gridclear.app.store.database import is_postgres
+from gridclear.app.store.publishing import publications
+from gridclear.app.store.sql import tables
+from gridclear.app.store.sql.database import is_postgres
 from tests.store.congested import as_operator, queued, work
 
 KEPT = [

@@ -164,10 +164,10 @@ def test_the_feed_skips_nothing_when_an_earlier_publication_commits_late(site):
 
 def test_an_api_process_that_dies_is_replaced_and_all_stop_with_the_service(site):
     ok(site.operator.get("/v1/keys"))
-    first = descendant("gridclear.app.cli.api_process", site.api.pid)
+    first = descendant("gridclear.app.server.api_process", site.api.pid)
     first.kill()
     wait_until(lambda: is_gone(first), "the process to die")
-    second = descendant("gridclear.app.cli.api_process", site.api.pid)
+    second = descendant("gridclear.app.server.api_process", site.api.pid)
 
     def metrics():
         # Connections are dealt among the processes, and those dealt to the frozen one get no answer.

@@ -6,9 +6,10 @@ import sqlalchemy as sa
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.market.options import ClearingOptions
 from gridclear.app.settings import Settings
-from gridclear.app.store import jobs, tables
-from gridclear.app.store.database import Database
-from gridclear.app.store.schema import migrate
+from gridclear.app.store.solving import jobs
+from gridclear.app.store.sql import tables
+from gridclear.app.store.sql.database import Database
+from gridclear.app.store.sql.schema import migrate
 from tests.markets import SIX_BUS
 from tests.stack import wait_until
 

@@ -8,9 +8,9 @@ import pytest
 from sqlalchemy.exc import OperationalError
 
 from gridclear.app.formats.json_files import read_case
-from gridclear.app.store import clearings, jobs
 from gridclear.app.store.access import ADMINISTRATOR
-from gridclear.app.store.imports import import_case
+from gridclear.app.store.bidding.imports import import_case
+from gridclear.app.store.solving import clearings, jobs
 from gridclear.worker.runner import Runner
 from tests.markets import SIX_BUS
 from tests.stack import PATIENCE_SECONDS, descendant, is_gone, wait_until

@@ -3,8 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy.exc import OperationalError
 
-from gridclear.app.store import clearings, gate, imports, jobs, markets, tables
-from gridclear.app.store.paging import Window
+from gridclear.app.store.bidding import imports, markets
+from gridclear.app.store.solving import clearings, gate, jobs
+from gridclear.app.store.sql import tables
+from gridclear.app.store.sql.paging import Window
 from gridclear.worker.runner import Runner
 from gridclear.worker.sweeper import Sweeper
 from tests.store.congested import CASE, as_operator

@@ -2,13 +2,13 @@ from typing import Annotated
 
 from fastapi import Query
 
-from gridclear.app.api.calls import Operator, Paged
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.case import Moment
 from gridclear.app.market.fields import Id
 from gridclear.app.store import audit
 from gridclear.app.store.audit import Action, AuditEvent, AuditFilter
-from gridclear.app.store.paging import Page
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import Operator, Paged
 
 router = new_router("audit")
 

@@ -4,17 +4,18 @@ from fastapi import Request, Response
 from sqlalchemy import Connection
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import MarketPath, Operator, OperatorPost, Paged
-from gridclear.app.api.queueing import Queue
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Id
 from gridclear.app.market.result import Result
-from gridclear.app.store import clearings, publications
 from gridclear.app.store.access import Caller
-from gridclear.app.store.clearings import Clearing, NewClearing
-from gridclear.app.store.paging import Page
-from gridclear.app.store.publications import NewPublication, Publication
+from gridclear.app.store.publishing import publications
+from gridclear.app.store.publishing.publications import NewPublication, Publication
+from gridclear.app.store.solving import clearings
+from gridclear.app.store.solving.clearings import Clearing, NewClearing
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import MarketPath, Operator, OperatorPost, Paged
+from gridclear.app.web.queueing import Queue
 
 router = new_router("clearings")
 _EXAMPLES = examples.body(plain={}, tuned={"options": {"time_limit_seconds": 600}, "rules": {"gap": 0.0001}})

@@ -5,14 +5,15 @@ from typing import Annotated
 from fastapi import Query, Response
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import OperatorPost
 from gridclear.app.api.routing import FileBody, file_examples, new_router
 from gridclear.app.formats.conversion import ConvertOptions
 from gridclear.app.formats.recognise import convert
 from gridclear.app.market.fields import Id, Model
-from gridclear.app.store import imports, networks
-from gridclear.app.store.markets import Market, MarketId
-from gridclear.app.store.networks import NetworkHead, NewNetwork
+from gridclear.app.store.bidding import imports
+from gridclear.app.store.bidding.markets import Market, MarketId
+from gridclear.app.store.registry import networks
+from gridclear.app.store.registry.networks import NetworkHead, NewNetwork
+from gridclear.app.web.calls import OperatorPost
 
 router = new_router("files")
 

@@ -3,12 +3,12 @@ from typing import Annotated
 from fastapi import Response
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import Operator, OperatorPost, Paged
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.fields import Id
-from gridclear.app.store import keys
-from gridclear.app.store.keys import IssuedKey, Key, NewKey
-from gridclear.app.store.paging import Page
+from gridclear.app.store.credentials import keys
+from gridclear.app.store.credentials.keys import IssuedKey, Key, NewKey
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import Operator, OperatorPost, Paged
 
 router = new_router("keys")
 _EXAMPLES = examples.body(

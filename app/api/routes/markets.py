@@ -3,12 +3,12 @@ from typing import Annotated
 from fastapi import Query, Response
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import Anyone, MarketPath, OperatorPost, Paged
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.case import CalendarDate, Case
-from gridclear.app.store import imports, markets
-from gridclear.app.store.markets import Market, MarketId, NewMarket
-from gridclear.app.store.paging import Page
+from gridclear.app.store.bidding import imports, markets
+from gridclear.app.store.bidding.markets import Market, MarketId, NewMarket
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import Anyone, MarketPath, OperatorPost, Paged
 
 router = new_router("markets")
 

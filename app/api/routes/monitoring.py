@@ -5,9 +5,9 @@ from typing import Any, Literal
 from fastapi import APIRouter, HTTPException, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from gridclear.app.api.problems import DOCUMENTED, RETRY_SOON
 from gridclear.app.market.fields import Model
-from gridclear.app.store.schema import SchemaError, check_schema
+from gridclear.app.store.sql.schema import SchemaError, check_schema
+from gridclear.app.web.problems import DOCUMENTED, RETRY_SOON
 
 router = APIRouter(tags=["monitoring"], generate_unique_id_function=lambda route: route.name)
 _AS_TEXT: dict[int | str, dict[str, Any]] = {200: {"content": {"text/plain": {"schema": {"type": "string"}}}}}

@@ -3,13 +3,13 @@ from typing import Annotated
 from fastapi import Path
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import Operator, OperatorPost, Paged
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.fields import Id
 from gridclear.app.market.network import Network
-from gridclear.app.store import networks
-from gridclear.app.store.networks import NetworkHead, NewNetwork, StoredNetwork
-from gridclear.app.store.paging import Page
+from gridclear.app.store.registry import networks
+from gridclear.app.store.registry.networks import NetworkHead, NewNetwork, StoredNetwork
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import Operator, OperatorPost, Paged
 
 router = new_router("networks")
 NetworkPath = Annotated[Id, Path(examples=["two-bus"])]

@@ -1,11 +1,11 @@
 from typing import Annotated
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import Member, OperatorPost, Paged
 from gridclear.app.api.routing import new_router
-from gridclear.app.store import participants
-from gridclear.app.store.paging import Page
-from gridclear.app.store.participants import NewParticipant, Participant
+from gridclear.app.store.registry import participants
+from gridclear.app.store.registry.participants import NewParticipant, Participant
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import Member, OperatorPost, Paged
 
 router = new_router("participants")
 

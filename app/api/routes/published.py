@@ -2,15 +2,15 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Query, Response
 
-from gridclear.app.api.calls import Anyone, Call, CallBy, Limit, MarketPath, Member, Paged
-from gridclear.app.api.downloads import published_file, statement_file
-from gridclear.app.api.negotiation import ALSO_FILES, WantedFormat
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.fields import MAX_PERIODS, Id
-from gridclear.app.store import published, statements
-from gridclear.app.store.paging import Window
-from gridclear.app.store.published import Award, Flow, Price, PublishedPage
-from gridclear.app.store.statements import Feed, Statement
+from gridclear.app.store.publishing import published, statements
+from gridclear.app.store.publishing.published import Award, Flow, Price, PublishedPage
+from gridclear.app.store.publishing.statements import Feed, Statement
+from gridclear.app.store.sql.paging import Window
+from gridclear.app.web.calls import Anyone, Call, CallBy, Limit, MarketPath, Member, Paged
+from gridclear.app.web.downloads import published_file, statement_file
+from gridclear.app.web.negotiation import ALSO_FILES, WantedFormat
 
 router = new_router("published")
 Version = Annotated[int | None, Query(ge=1, le=10**9, description="The latest by default.")]

@@ -3,12 +3,12 @@ from typing import Annotated
 from fastapi import Path, Query
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import Member, Operator, OperatorPost, Paged
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.fields import Id
-from gridclear.app.store import resources
-from gridclear.app.store.paging import Page
-from gridclear.app.store.resources import Resource, ResourceKind
+from gridclear.app.store.registry import resources
+from gridclear.app.store.registry.resources import Resource, ResourceKind
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import Member, Operator, OperatorPost, Paged
 
 router = new_router("resources")
 

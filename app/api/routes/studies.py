@@ -4,19 +4,19 @@ from fastapi import Path, Request, Response
 from sqlalchemy import Connection
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import Operator, OperatorPost, Paged
-from gridclear.app.api.downloads import study_file
-from gridclear.app.api.negotiation import ALSO_CSV, WantsCsv
-from gridclear.app.api.queueing import Queue
 from gridclear.app.api.routing import new_router
 from gridclear.app.formats.study_tables import render
 from gridclear.app.market.comparison import Comparison
 from gridclear.app.market.fields import Id
 from gridclear.app.market.result import Result
-from gridclear.app.store import studies
 from gridclear.app.store.access import Caller
-from gridclear.app.store.paging import Page
-from gridclear.app.store.studies import NewStudy, Study, StudyHead
+from gridclear.app.store.solving import studies
+from gridclear.app.store.solving.studies import NewStudy, Study, StudyHead
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import Operator, OperatorPost, Paged
+from gridclear.app.web.downloads import study_file
+from gridclear.app.web.negotiation import ALSO_CSV, WantsCsv
+from gridclear.app.web.queueing import Queue
 
 router = new_router("studies")
 _EXAMPLES = examples.body(

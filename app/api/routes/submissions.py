@@ -7,16 +7,16 @@ from typing import Annotated, Any
 from fastapi import Depends, Header, Path, Query, Response
 
 from gridclear.app.api import examples
-from gridclear.app.api.calls import MarketPath, Member, MemberPost, Paged
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Id
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
-from gridclear.app.store import revisions, submissions
-from gridclear.app.store.paging import Page
-from gridclear.app.store.revisions import Collection, Receipt, Revision
-from gridclear.app.store.submissions import Batch, Expected, Receipts
+from gridclear.app.store.bidding import revisions, submissions
+from gridclear.app.store.bidding.revisions import Collection, Receipt, Revision
+from gridclear.app.store.bidding.submissions import Batch, Expected, Receipts
+from gridclear.app.store.sql.paging import Page
+from gridclear.app.web.calls import MarketPath, Member, MemberPost, Paged
 
 router = new_router("submissions")
 

@@ -2,14 +2,14 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from gridclear.app.api import uploading
-from gridclear.app.api.calls import MarketPath, Member, MemberPost
-from gridclear.app.api.downloads import FileFormat, template_file
-from gridclear.app.api.negotiation import MEDIA_TYPES
 from gridclear.app.api.routing import FileBody, file_examples, new_router
-from gridclear.app.api.uploading import Upload
 from gridclear.app.formats.sheets.values import DecimalMark
-from gridclear.app.store.revisions import Collection
+from gridclear.app.store.bidding.revisions import Collection
+from gridclear.app.web import uploading
+from gridclear.app.web.calls import MarketPath, Member, MemberPost
+from gridclear.app.web.downloads import FileFormat, template_file
+from gridclear.app.web.negotiation import MEDIA_TYPES
+from gridclear.app.web.uploading import Upload
 
 router = new_router("spreadsheets")
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.app.clearing.search.problem import Problem, Sides
-from gridclear.app.clearing.uncertainty import UncertaintySet
 from gridclear.app.market.fields import Array
+from gridclear.app.market.uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True)

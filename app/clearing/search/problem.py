@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.app.clearing.master import Master, Point
-from gridclear.app.clearing.uncertainty import UncertaintySet
 from gridclear.app.market.fields import Array, Indices
 from gridclear.app.market.grid import Topology
+from gridclear.app.market.uncertainty import UncertaintySet
 
 #: An overload up to this size passes: the master meets its rows only to the solver's tolerance.
 TOLERANCE_MW = 1e-5

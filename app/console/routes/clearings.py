@@ -11,18 +11,19 @@ from typing import Annotated
 from fastapi import Form, Request, Response
 from sqlalchemy import Connection
 
-from gridclear.app.api.calls import MarketPath
-from gridclear.app.api.queueing import Queue
 from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
 from gridclear.app.market.errors import parse
 from gridclear.app.market.fields import Id
 from gridclear.app.market.options import ClearingOptions, Phase
-from gridclear.app.store import clearings, publications
 from gridclear.app.store.access import Caller
-from gridclear.app.store.clearings import Clearing, NewClearing
+from gridclear.app.store.bidding.markets import get_market
 from gridclear.app.store.errors import Conflict
-from gridclear.app.store.markets import get_market
-from gridclear.app.store.publications import NewPublication, Publication
+from gridclear.app.store.publishing import publications
+from gridclear.app.store.publishing.publications import NewPublication, Publication
+from gridclear.app.store.solving import clearings
+from gridclear.app.store.solving.clearings import Clearing, NewClearing
+from gridclear.app.web.calls import MarketPath
+from gridclear.app.web.queueing import Queue
 
 router = new_router()
 

@@ -5,14 +5,14 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 
-from gridclear.app.api.calls import MarketPath
 from gridclear.app.console.pages import HOME, OperatorVisitor, Visitor, new_router, render, see_other
 from gridclear.app.market.wording import names_in_words
-from gridclear.app.store import markets
 from gridclear.app.store.access import Caller
-from gridclear.app.store.market_overview import Overview, overview
-from gridclear.app.store.markets import Market
-from gridclear.app.store.publications import find_publication
+from gridclear.app.store.bidding import markets
+from gridclear.app.store.bidding.markets import Market
+from gridclear.app.store.overviews.market_overview import Overview, overview
+from gridclear.app.store.publishing.publications import find_publication
+from gridclear.app.web.calls import MarketPath
 
 router = new_router()
 

@@ -6,7 +6,6 @@ from typing import Any
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from gridclear.app.api.calls import Call
 from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
 from gridclear.app.console.report import report
 from gridclear.app.console.result_cache import day_of
@@ -22,8 +21,9 @@ from gridclear.app.console.views.schedule import schedule
 from gridclear.app.console.views.why import why
 from gridclear.app.market.fields import Id
 from gridclear.app.store.access import Caller
-from gridclear.app.store.clearings import Clearing, get_clearing
 from gridclear.app.store.errors import NotFound
+from gridclear.app.store.solving.clearings import Clearing, get_clearing
+from gridclear.app.web.calls import Call
 
 router = new_router()
 _RESULT = "/clearings/{clearing_id}/result"

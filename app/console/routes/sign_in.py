@@ -7,13 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from gridclear.app.api.admission import admit
 from gridclear.app.console import sessions
 from gridclear.app.console.pages import HOME, Visitor, new_router, render, see_other
 from gridclear.app.store.access import Caller
-from gridclear.app.store.database import Database
+from gridclear.app.store.credentials.sessions import end_session, start_session
 from gridclear.app.store.errors import Unauthenticated
-from gridclear.app.store.sessions import end_session, start_session
+from gridclear.app.store.sql.database import Database
+from gridclear.app.web.admission import admit
 
 open_router = APIRouter(prefix=HOME, include_in_schema=False)
 router = new_router()

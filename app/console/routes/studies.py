@@ -4,15 +4,15 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from gridclear.app.api.downloads import study_file
 from gridclear.app.console import charts
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
 from gridclear.app.formats.study_tables import TableFormat
 from gridclear.app.market.comparison import Row
 from gridclear.app.market.fields import Id
-from gridclear.app.store import studies
-from gridclear.app.store.paging import Page, Window, all_rows
+from gridclear.app.store.solving import studies
+from gridclear.app.store.sql.paging import Page, Window, all_rows
+from gridclear.app.web.downloads import study_file
 
 router = new_router()
 

@@ -5,8 +5,6 @@ from typing import Any, Literal
 
 from fastapi import Request, Response
 
-from gridclear.app.api.calls import MarketPath
-from gridclear.app.api.downloads import published_file
 from gridclear.app.console import charts
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import MemberVisitor, new_router
@@ -21,9 +19,16 @@ from gridclear.app.console.routes.participant.edition import (
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import MAX_PERIODS, Id
 from gridclear.app.store.errors import NotFound
-from gridclear.app.store.paging import Window
-from gridclear.app.store.publication_overview import ItemOverview, PeriodAward, item_overviews, period_awards
-from gridclear.app.store.published import Award, PublishedPage, read_awards, read_prices
+from gridclear.app.store.overviews.publication_overview import (
+    ItemOverview,
+    PeriodAward,
+    item_overviews,
+    period_awards,
+)
+from gridclear.app.store.publishing.published import Award, PublishedPage, read_awards, read_prices
+from gridclear.app.store.sql.paging import Window
+from gridclear.app.web.calls import MarketPath
+from gridclear.app.web.downloads import published_file
 
 router = new_router()
 

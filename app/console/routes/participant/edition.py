@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from gridclear.app.api.calls import Call
-from gridclear.app.api.downloads import FileFormat
 from gridclear.app.console import charts
 from gridclear.app.console.pages import render
 from gridclear.app.formats.sheets.periods import Day
-from gridclear.app.store.markets import Market, get_market
-from gridclear.app.store.publications import find_publication
+from gridclear.app.store.bidding.markets import Market, get_market
+from gridclear.app.store.publishing.publications import find_publication
+from gridclear.app.web.calls import Call
+from gridclear.app.web.downloads import FileFormat
 
 Version = Annotated[int | None, Query(ge=1, le=10**9)]
 Download = Annotated[FileFormat | None, Query(alias="format")]

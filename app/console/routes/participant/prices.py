@@ -4,8 +4,6 @@ from typing import get_args
 
 from fastapi import Request, Response
 
-from gridclear.app.api.calls import MarketPath
-from gridclear.app.api.downloads import published_file
 from gridclear.app.console import charts
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import Visitor, new_router
@@ -20,11 +18,13 @@ from gridclear.app.console.routes.participant.edition import (
 from gridclear.app.console.routes.participant.standing import standing_submissions
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import MAX_PERIODS, Id
+from gridclear.app.store.bidding.revisions import Collection
 from gridclear.app.store.errors import NotFound
-from gridclear.app.store.paging import Window
-from gridclear.app.store.publication_overview import bus_overviews
-from gridclear.app.store.published import Price, PublishedPage, read_prices
-from gridclear.app.store.revisions import Collection
+from gridclear.app.store.overviews.publication_overview import bus_overviews
+from gridclear.app.store.publishing.published import Price, PublishedPage, read_prices
+from gridclear.app.store.sql.paging import Window
+from gridclear.app.web.calls import MarketPath
+from gridclear.app.web.downloads import published_file
 
 router = new_router()
 

@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 
 from gridclear.app.market.fields import MAX_ITEMS
 from gridclear.app.store.access import Caller
-from gridclear.app.store.paging import Window
-from gridclear.app.store.revisions import Collection, list_submissions
+from gridclear.app.store.bidding.revisions import Collection, list_submissions
+from gridclear.app.store.sql.paging import Window
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,6 @@ from typing import Literal, get_args
 
 from fastapi import Request, Response
 
-from gridclear.app.api.calls import MarketPath
-from gridclear.app.api.downloads import statement_file
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import HOME, Visitor, new_router, see_other
 from gridclear.app.console.routes.participant.edition import Download, Version, find_edition, not_published
@@ -17,8 +15,10 @@ from gridclear.app.console.templating import segment
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import OPERATOR, Id
 from gridclear.app.market.statements import EntryKind
-from gridclear.app.store.publication_overview import statement_overviews
-from gridclear.app.store.statements import StatementLine, read_statement
+from gridclear.app.store.overviews.publication_overview import statement_overviews
+from gridclear.app.store.publishing.statements import StatementLine, read_statement
+from gridclear.app.web.calls import MarketPath
+from gridclear.app.web.downloads import statement_file
 
 router = new_router()
 

@@ -4,9 +4,6 @@ from typing import Annotated, Any, Literal, get_args
 
 from fastapi import File, Form, Query, Request, Response, UploadFile
 
-from gridclear.app.api import uploading
-from gridclear.app.api.calls import Call, MarketPath
-from gridclear.app.api.downloads import FileFormat, template_file
 from gridclear.app.console.listings import Search, Searched
 from gridclear.app.console.pages import MemberVisitor, new_router, render
 from gridclear.app.console.routes.participant.standing import Standing, standing_submissions
@@ -14,10 +11,13 @@ from gridclear.app.formats.sheets.cells import CellFault, Place
 from gridclear.app.formats.sheets.values import DecimalMark
 from gridclear.app.market.case import id_order
 from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.store.bidding.markets import get_market
+from gridclear.app.store.bidding.revisions import Collection
 from gridclear.app.store.errors import Conflict, Forbidden
-from gridclear.app.store.markets import get_market
-from gridclear.app.store.resources import own_resources
-from gridclear.app.store.revisions import Collection
+from gridclear.app.store.registry.resources import own_resources
+from gridclear.app.web import uploading
+from gridclear.app.web.calls import Call, MarketPath
+from gridclear.app.web.downloads import FileFormat, template_file
 
 router = new_router()
 

@@ -1,0 +1,1 @@
+"""The web server's runtime: its sockets, its processes, and the embedded worker."""

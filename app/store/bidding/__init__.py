@@ -1,0 +1,1 @@
+"""Markets, their gates, and what is submitted to them."""

@@ -1,0 +1,179 @@
+"""Markets and their gates.
+
+Submitters share a market's lock and read the database's clock while they hold it. Closing takes the lock
+alone. So a submission is either committed before the gate is seen closed, or refused.
+"""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+import sqlalchemy as sa
+from pydantic import Field
+from sqlalchemy import Connection
+
+from gridclear.app.market.case import CalendarDate, Moment, PeriodMinutes, TimeZone
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import MAX_PRICE, Id, Model, Name
+from gridclear.app.market.item import length_faults
+from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.rules import PositivePrice, Rules
+from gridclear.app.store.access import Caller
+from gridclear.app.store.audit import Action, note
+from gridclear.app.store.errors import Conflict, NotFound
+from gridclear.app.store.registry.networks import hold_network, load_network
+from gridclear.app.store.sql.database import CLOCK, equal_to, lock, new_id, now, upsert
+from gridclear.app.store.sql.paging import Page, Window, read_page
+from gridclear.app.store.sql.tables import markets, publications
+
+MarketId = Annotated[str, Field(max_length=100, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")]
+
+
+class NewMarketRules(Rules):
+    """A market that takes others' submissions has price limits unless it declines them."""
+
+    price_cap: PositivePrice | None = 10_000.0
+    """The highest price that an offer or a bid may name, in $/MWh; null for no cap."""
+    price_floor: Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=0)] | None = -1_000.0
+    """The lowest; null for no floor."""
+
+
+class NewMarket(Model):
+    id: MarketId | None = None
+    """Letters, digits, `.`, `_` and `-`; made up if not given."""
+    name: Name | None = None
+    """The delivery date by default."""
+    network: Id
+    delivery_date: Annotated[CalendarDate, Field(ge=date(1970, 1, 1), le=date(2998, 12, 31))]
+    time_zone: TimeZone
+    period_minutes: PeriodMinutes = 60
+    rules: NewMarketRules = NewMarketRules()
+    gate_closes_at: Moment | None = None
+    """Without it, the gate stays open until the operator closes it."""
+    clear_on_close: ClearingOptions | None = None
+    """Clear the market when its gate closes, with these options; `{}` takes the defaults."""
+
+
+class Market(Model):
+    id: str
+    name: str
+    state: Literal["open", "closed", "published"]
+    network: str
+    delivery_date: date | None
+    time_zone: str
+    period_minutes: PeriodMinutes
+    periods: int
+    start: datetime | None
+    """When period 1 begins, in UTC; null for an imported case that has no `start`."""
+    rules: Rules
+    gate_closes_at: datetime | None
+    closed_at: datetime | None
+    clear_on_close: ClearingOptions | None
+    auto_cleared_at: datetime | None
+    """When `clear_on_close` was acted on."""
+    published_version: int | None
+    created_at: datetime
+
+
+_MARKETS = sa.select(
+    markets,
+    sa.select(sa.func.max(publications.c.version))
+    .where(publications.c.market == markets.c.id)
+    .scalar_subquery()
+    .label("published_version"),
+    CLOCK.label("read_at"),
+)
+_ONE = _MARKETS.where(markets.c.id == sa.bindparam("id"))
+
+
+def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
+    caller.require("operator")
+    start, periods = _day(new)
+    hold_network(tx, new.network)
+    faults = [
+        Fault(("network",), f"does not fit this day: its {fault}", new.network)
+        for fault in length_faults(load_network(tx, new.network), periods)
+    ]
+    if new.gate_closes_at is not None and new.gate_closes_at <= now(tx):
+        cause = "has passed; give a later time, or none"
+        faults.append(Fault(("gate_closes_at",), cause, new.gate_closes_at.isoformat()))
+    if faults:
+        raise InputError(faults)
+    name = new.name or new.delivery_date.isoformat()
+    row = new.model_dump() | {"name": name, "start": start, "periods": periods}
+    return add_market(tx, caller, "market.open", row)
+
+
+def add_market(tx: Connection, caller: Caller, action: Action, row: dict[str, Any]) -> Market:
+    row = row | {"id": row["id"] or new_id(), "created_at": now(tx)}
+    if tx.scalar(upsert(tx, markets).values(row).on_conflict_do_nothing().returning(markets.c.id)) is None:
+        raise Conflict(f"The market {row['id']!r} exists already; choose another id.")
+    market = get_market(tx, row["id"])
+    terms = market.model_dump(mode="json", include={"network", "rules", "gate_closes_at", "clear_on_close"})
+    note(tx, caller, action, market.id, market.id, **terms)
+    return market
+
+
+def get_market(tx: Connection, market_id: str) -> Market:
+    """Every role may see a market."""
+    row = tx.execute(_ONE, {"id": market_id}).mappings().first()
+    if row is None:
+        raise NotFound(f"There is no market {market_id!r}.")
+    return _market(row)
+
+
+def list_markets(tx: Connection, window: Window, delivery_date: date | None = None) -> Page[Market]:
+    query = _MARKETS.where(*equal_to(markets, delivery_date=delivery_date))
+    return read_page(tx, query, [markets.c.id], window, _market)
+
+
+def newest_markets(tx: Connection, search: str, skip: int, most: int) -> list[Market]:
+    """Those with this text in their name or id."""
+    matches = sa.or_(*(markets.c[name].icontains(search, autoescape=True) for name in ("name", "id")))
+    query = _MARKETS.where(matches).order_by(markets.c.created_at.desc(), markets.c.id)
+    return [_market(row) for row in tx.execute(query.offset(skip).limit(most)).mappings()]
+
+
+def hold_gate_open(tx: Connection, market_id: str, *, alone: bool = False) -> Market:
+    """Pass the gate, or be refused. Closing waits for this transaction; `alone`, so do other submitters."""
+    lock(tx, f"market {market_id}", shared=not alone)
+    market = get_market(tx, market_id)
+    if market.closed_at is not None:
+        raise Conflict(
+            f"The gate of {market_id!r} closed at {market.closed_at.isoformat(timespec='seconds')}."
+        )
+    return market
+
+
+def close_market(tx: Connection, caller: Caller, market_id: str) -> Market:
+    """Close the gate, once the submissions that passed it are in. Closing it again changes nothing."""
+    caller.require("operator")
+    lock(tx, f"market {market_id}")
+    # A closure by time is written down too, so that a clock that steps back cannot open the gate again.
+    passed = get_market(tx, market_id).closed_at
+    unwritten = markets.update().where(markets.c.id == market_id, markets.c.closed_at.is_(None))
+    if tx.execute(unwritten.values(closed_at=passed or now(tx))).rowcount:
+        note(tx, caller, "market.close", market_id, market_id, by_clock=passed is not None)
+    return get_market(tx, market_id)
+
+
+def _market(row: sa.RowMapping) -> Market:
+    fields = dict(row)
+    gate, moment = row["gate_closes_at"], fields.pop("read_at")
+    closed_at = row["closed_at"] or (gate if gate is not None and gate <= moment else None)
+    state = "published" if row["published_version"] else "closed" if closed_at else "open"
+    return Market.model_validate(fields | {"closed_at": closed_at, "state": state})
+
+
+def _day(new: NewMarket) -> tuple[datetime, int]:
+    """The UTC start of the delivery day, and its number of periods."""
+    start, end = (
+        datetime.combine(new.delivery_date + timedelta(days), time(), ZoneInfo(new.time_zone)).astimezone(UTC)
+        for days in (0, 1)
+    )
+    periods, rest = divmod(end - start, timedelta(minutes=new.period_minutes))
+    if rest or not periods:
+        hours = (end - start) / timedelta(hours=1)
+        cause = f"does not divide this day, which has {hours:g} hours in {new.time_zone}"
+        raise InputError([Fault(("period_minutes",), cause, new.period_minutes)])
+    return start, periods

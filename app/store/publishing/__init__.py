@@ -1,0 +1,1 @@
+"""Publications, and the prices, awards and statements that they release."""

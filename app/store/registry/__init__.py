@@ -1,0 +1,1 @@
+"""What is registered before any market opens: participants, networks and resources."""

@@ -1,0 +1,95 @@
+"""The files that people download, for every front end."""
+
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import IO, Any, Literal
+
+from fastapi import Response
+from fastapi.responses import StreamingResponse
+
+from gridclear.app.formats.csv_out import csv_file
+from gridclear.app.formats.study_tables import TableFormat, render
+from gridclear.app.formats.table_columns import Table
+from gridclear.app.store.bidding import markets
+from gridclear.app.store.bidding.revisions import Collection
+from gridclear.app.store.publishing.published import PublishedPage
+from gridclear.app.store.publishing.statements import Statement
+from gridclear.app.store.solving import studies
+from gridclear.app.store.sql.paging import Window, all_rows
+from gridclear.app.web import uploading
+from gridclear.app.web.calls import Call
+from gridclear.app.web.negotiation import MEDIA_TYPES, Format
+
+FileFormat = Literal["xlsx", "csv"]
+
+_STUDY_FILES: dict[TableFormat, tuple[str, str]] = {
+    "csv": ("csv", "text/csv"),
+    "json": ("json", "application/json"),
+    "text": ("txt", "text/plain"),
+}
+
+
+def template_file(
+    call: Call, market_id: str, file_format: FileFormat, collection: Collection | None
+) -> Response:
+    content = uploading.template(call, market_id, file_format, collection)
+    name = f"{market_id}-{collection or 'template'}.{file_format}"
+    return Response(content, media_type=MEDIA_TYPES[file_format], headers=_saved_as(name))
+
+
+def published_file(
+    call: Call, market_id: str, name: str, read: Callable[[Window], PublishedPage[Any]], wanted: Format
+) -> Response:
+    """The whole of the table `name`, whose pages `read` gives."""
+    # The first page is read before the answer begins, while a refusal can still be sent.
+    first = read(Window())
+    table = Table(name, all_rows(first, read), _time_zone(call, market_id))
+    return _table_file(table, wanted, f"{market_id}-{name}-v{first.version}")
+
+
+def statement_file(call: Call, statement: Statement, wanted: Format) -> Response:
+    table = Table("statements", statement.entries, _time_zone(call, statement.market))
+    return _table_file(table, wanted, f"{statement.market}-{statement.participant}-v{statement.version}")
+
+
+def study_file(call: Call, study_id: str, table_format: TableFormat) -> Response:
+    comparison = call.read(lambda tx, who: studies.study_table(tx, who, study_id))
+    suffix, media_type = _STUDY_FILES[table_format]
+    headers = _saved_as(f"study-{study_id}.{suffix}") | {"Vary": "Accept"}
+    return Response(render(comparison, table_format), media_type=media_type, headers=headers)
+
+
+def _table_file(table: Table, wanted: Format, file_stem: str) -> StreamingResponse:
+    chunks = _workbook(table) if wanted == "xlsx" else csv_file(table.header, table.rows())
+    headers = _saved_as(f"{file_stem}.{wanted}") | {"Vary": "Accept"}
+    return StreamingResponse(chunks, media_type=MEDIA_TYPES[wanted], headers=headers)
+
+
+def _workbook(table: Table) -> Iterator[bytes]:
+    """It is written to disk before the answer begins, so that a failure is still answered as one."""
+    # openpyxl is slow to import, and most processes never need it.
+    from gridclear.app.formats.xlsx_out import write_xlsx
+
+    with ExitStack() as on_failure:
+        file = on_failure.enter_context(tempfile.TemporaryFile())
+        write_xlsx([table], file)
+        on_failure.pop_all()
+    return _drained(file)
+
+
+def _drained(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        while chunk := file.read(2**16):
+            yield chunk
+
+
+def _saved_as(file_name: str) -> dict[str, str]:
+    plain = re.sub(r"[^A-Za-z0-9._-]", "_", file_name)
+    return {"Content-Disposition": f'attachment; filename="{plain}"'}
+
+
+def _time_zone(call: Call, market_id: str) -> str:
+    return call.read(lambda tx, _: markets.get_market(tx, market_id)).time_zone
