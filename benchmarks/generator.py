@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import parse
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.network import Network
+from gridclear.app.market.parsing import parse
 
 #: Share of the fleet, capacity in MW, minimum as a share of it, $/MWh, and minimum hours up and down.
 _PLANTS = [

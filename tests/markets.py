@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import parse
+from gridclear.app.market.parsing import parse
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

@@ -3,7 +3,7 @@
 import random
 
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import parse
+from gridclear.app.market.parsing import parse
 from tests.markets import item, line, thermal
 
 

@@ -26,8 +26,9 @@ def _die_with_parent() -> None:
 
 def _solve(options: bytes, case: bytes, earlier: bytes, channel: BinaryIO) -> None:
     from gridclear.app.market.case import Case
-    from gridclear.app.market.errors import ClearingError, InputError, parse
+    from gridclear.app.market.errors import ClearingError, InputError
     from gridclear.app.market.options import ClearingOptions
+    from gridclear.app.market.parsing import parse
     from gridclear.app.market.result import Result
     from gridclear.app.pipeline import clear_market
 

@@ -11,7 +11,8 @@ from pydantic.fields import FieldInfo
 from pydantic_core import SchemaValidator
 
 from gridclear.app.formats.json_files import load_json
-from gridclear.app.market.errors import Fault, InputError, faults_of
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.parsing import faults_of
 from gridclear.app.web.problems import MAX_FAULTS
 
 #: In a larger body, each list is checked only as far as its first bad item.
@@ -37,7 +38,7 @@ class BodyParser:
             if error.error_count() > _MOST_DESCRIBED:
                 cause = f"the body has {error.error_count():,} faults; is it the right kind of document?"
                 raise InputError([Fault((), cause)]) from None
-            details = error.errors(include_url=False, include_context=False)
+            details = error.errors(include_url=False)
             raise InputError(faults_of(details[: MAX_FAULTS + 1])) from None
 
     @cached_property

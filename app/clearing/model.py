@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,16 +16,11 @@ from gridclear.app.clearing.resources.demand import add_demand
 from gridclear.app.clearing.resources.renewable import add_renewable
 from gridclear.app.clearing.resources.shortage import Relief, add_shortage, reliefs
 from gridclear.app.clearing.resources.storage import add_storage
-from gridclear.app.clearing.resources.terms import Block, Day, Term, Terms, Variable
+from gridclear.app.clearing.resources.terms import Block, Day, Injection, Term, Terms, Variable
 from gridclear.app.clearing.resources.thermal import add_thermal
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array, Indices
-
-_OFFER_KINDS: dict[str, Callable[[Block, Any, Day], Terms]] = {
-    "thermal": add_thermal,
-    "renewable": add_renewable,
-    "storage": add_storage,
-}
+from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer
 
 
 @dataclass(frozen=True)
@@ -95,7 +90,7 @@ def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
     day = Day(case.periods, case.period_hours)
     allowed = list(reliefs(case, day, relief_only))
     parts: list[tuple[Callable[[Block, Any, Day], Terms], Any]] = [
-        (_OFFER_KINDS[o.kind], o) for o in case.offers
+        (_add_offer, offer) for offer in case.offers
     ]
     parts += [(add_demand, bid) for bid in case.bids] + [(add_shortage, relief) for relief in allowed]
     with PauseGC():
@@ -113,7 +108,7 @@ def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
 
     column_of = {id(variable): k for k, variable in enumerate(form.columns)}
     bus_index = {bus.id: k for k, bus in enumerate(case.network.buses)}
-    located = iter([_locate(part, bus_index[part.bus], column_of, day) for part in terms])
+    located = iter([_locate(part, bus_index, column_of, day) for part in terms])
     offers, bids = ({item.id: next(located) for item in items} for items in (case.offers, case.bids))
     shortages = list(zip(allowed, located, strict=True))
 
@@ -141,27 +136,41 @@ def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
     )
 
 
-def _locate(terms: Terms, bus: int, column_of: dict[int, int], day: Day) -> Resource:
+def _add_offer(block: Block, offer: Offer, day: Day) -> Terms:
+    match offer:
+        case ThermalOffer():
+            return add_thermal(block, offer, day)
+        case RenewableOffer():
+            return add_renewable(block, offer, day)
+        case StorageOffer():
+            return add_storage(block, offer, day)
+        case _:
+            assert_never(offer)
+
+
+def _locate(terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], day: Day) -> Resource:
     def columns(variable: Variable | None) -> Indices:
         return np.array(
             [] if variable is None else [column_of[id(v)] for v in variable.values()], dtype=np.intp
         )
 
-    def linear(pairs: list[Term]) -> Linear:
-        used = [(variable, factor) for variable, factor in pairs if variable is not None]
+    def linear(parts: list[Injection]) -> Linear:
         return Linear(
-            np.full(len(used), bus),
-            np.array([columns(variable) for variable, _ in used], dtype=np.intp).reshape(-1, day.periods),
-            np.array([np.broadcast_to(factor, day.periods) for _, factor in used]).reshape(-1, day.periods),
+            np.array([bus_index[part.bus] for part in parts], dtype=np.intp),
+            np.array([columns(part.variable) for part in parts], dtype=np.intp).reshape(-1, day.periods),
+            np.array([np.broadcast_to(part.factor, day.periods) for part in parts]).reshape(-1, day.periods),
         )
 
+    def at_own_bus(pairs: list[Term]) -> Linear:
+        return linear([Injection(terms.bus, *pair) for pair in pairs if pair[0] is not None])
+
     return Resource(
-        bus=bus,
+        bus=bus_index[terms.bus],
         injection=linear(terms.injection),
         fixed_mw=np.broadcast_to(terms.fixed_mw, day.periods),
-        reserve_up=linear([(terms.reserve_up, 1.0)]),
-        reserve_down=linear([(terms.reserve_down, 1.0)]),
-        cost=linear(terms.cost),
+        reserve_up=at_own_bus([(terms.reserve_up, 1.0)]),
+        reserve_down=at_own_bus([(terms.reserve_down, 1.0)]),
+        cost=at_own_bus(terms.cost),
         choices=columns(terms.choices),
         prompts=columns(terms.prompts),
         size_mw=terms.size_mw,

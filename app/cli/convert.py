@@ -41,7 +41,7 @@ def convert(
     from gridclear.app.formats.case_workbook import write_case_workbook
     from gridclear.app.formats.conversion import ConvertOptions
     from gridclear.app.formats.json_files import read_bytes
-    from gridclear.app.market.errors import parse
+    from gridclear.app.market.parsing import parse
 
     flags = {
         "load_shape": load_shape,

@@ -6,9 +6,8 @@ from zoneinfo import ZoneInfo
 from gridclear.app.cli.terminal import out, to_the_cent
 from gridclear.app.client.calls import Client
 from gridclear.app.examples import bundled
-from gridclear.app.market.case import COLLECTIONS, Case
-from gridclear.app.market.offers import Offer
-from gridclear.app.market.positions import Bid, Uncertainty
+from gridclear.app.market.case import Case
+from gridclear.app.market.kinds import COLLECTIONS
 
 ZONE = ZoneInfo("America/Chicago")
 
@@ -65,13 +64,8 @@ def _register(operator: Client, case: Case) -> dict[str, str]:
         operator.register_participant(participant)
         keys[participant] = operator.issue_key("participant", participant=participant)
 
-    def register(kind: str, item: Offer | Bid | Uncertainty) -> None:
-        operator.register_resource(case.name, item.id, kind=kind, participant=item.participant, bus=item.bus)
-
-    for offer in case.offers:
-        register(offer.kind, offer)
-    for bid in case.bids:
-        register("demand", bid)
-    for declaration in case.uncertainties:
-        register("uncertainty", declaration)
+    for item in (*case.offers, *case.bids, *case.uncertainties):
+        operator.register_resource(
+            case.name, item.id, kind=item.resource_kind, participant=item.participant, bus=item.bus
+        )
     return keys

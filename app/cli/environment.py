@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from gridclear.app.cli.terminal import Exit, fail
-from gridclear.app.market.errors import faults_of
+from gridclear.app.market.parsing import faults_of
 from gridclear.app.settings import Settings
 from gridclear.app.store.sql.database import Database
 from gridclear.app.store.sql.schema import SchemaError, check_schema, migrate

@@ -53,8 +53,8 @@ def result_from(path: Path) -> "Result":
 
 
 def options_from(**flags: Any) -> "ClearingOptions":
-    from gridclear.app.market.errors import parse
     from gridclear.app.market.options import ClearingOptions
+    from gridclear.app.market.parsing import parse
 
     with blamed_on_flags():
         return parse(ClearingOptions, given(flags))

@@ -32,7 +32,7 @@ def keys(
 
 
 def issue_operator_key(database: "Database", label: str | None) -> "IssuedKey":
-    from gridclear.app.market.errors import parse
+    from gridclear.app.market.parsing import parse
     from gridclear.app.store.access import ADMINISTRATOR
     from gridclear.app.store.credentials.keys import NewKey, issue_key
 

@@ -27,7 +27,8 @@ def stress(
 
     Reports how often, and by how much, its schedule falls short inside and beyond the uncertainty set.
     """
-    from gridclear.app.market.errors import InputError, parse
+    from gridclear.app.market.errors import InputError
+    from gridclear.app.market.parsing import parse
     from gridclear.app.market.stress import StressPlan
     from gridclear.app.verification.stress import stress_test
 

@@ -57,7 +57,8 @@ def study(
     from gridclear.app.formats.json_files import load_json, read_bytes
     from gridclear.app.formats.study_tables import render
     from gridclear.app.market.comparison import compare
-    from gridclear.app.market.errors import InputError, parse
+    from gridclear.app.market.errors import InputError
+    from gridclear.app.market.parsing import parse
     from gridclear.app.market.study import StudyPlan, Variant, variant_cases
 
     sweeps = {"system_budget": system_budget, "bus_budget": bus_budget, "load_level": load_level}

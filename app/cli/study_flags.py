@@ -6,7 +6,8 @@ from contextlib import suppress
 from itertools import product
 from typing import Any
 
-from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.study import MAX_VARIANTS, StudyPlan, Variant
 
 _WORDS: dict[str, dict[str, Any]] = {

@@ -142,7 +142,7 @@ def _as_batch(file: Path, document: Any, collection: str | None) -> dict[str, li
 def _check_form(file: Path, document: dict[str, Any], whole_case: bool) -> None:
     """The service has no dry run for JSON, so it is checked here, as far as it can be."""
     from gridclear.app.market.case import Case
-    from gridclear.app.market.errors import parse
+    from gridclear.app.market.parsing import parse
     from gridclear.app.store.bidding.submissions import Batch
 
     with blamed_on(file):

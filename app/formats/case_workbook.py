@@ -14,10 +14,12 @@ from gridclear.app.formats.sheets.periods import Day
 from gridclear.app.formats.sheets.values import Names, Numbers, read_flag, read_text
 from gridclear.app.formats.sheets.writing import write_workbook
 from gridclear.app.formats.sheets.xlsx_in import read_xlsx
-from gridclear.app.market.case import COLLECTIONS, Case
-from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Location
+from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.network import Network
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.rules import Rules
 
 #: The rows of the sheet `market`: where each goes in a case, and its field.

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.result import Result
 
 MAX_DEPTH = 32

@@ -11,8 +11,9 @@ import numpy as np
 from gridclear.app.formats.conversion import GENERATOR, RETAILER, Converted, ConvertOptions, offer_curve
 from gridclear.app.formats.matlab import Row, Value, read_assignments
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.network import MIN_REACTANCE_PU
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.wording import names_in_words
 
 _COLUMNS = {

@@ -7,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from gridclear.app.formats.conversion import GENERATOR, RETAILER, Converted, offer_curve
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.wording import names_in_words
 
 _BUS = "system"

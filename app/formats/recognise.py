@@ -9,8 +9,9 @@ from gridclear.app.formats.json_files import load_json
 from gridclear.app.formats.matpower import read_matpower
 from gridclear.app.formats.pglib_uc import read_pglib_uc
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import by_period
+from gridclear.app.market.parsing import parse
 
 _MATPOWER = re.compile(r"(^|[\r;])[ \t]*(\w+\.)?(bus|baseMVA)[ \t]*=", re.MULTILINE)
 _UNKNOWN = "is not a gridclear case or workbook, a MATPOWER `.m` file, or pglib-uc JSON"

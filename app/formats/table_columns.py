@@ -7,6 +7,8 @@ from functools import cache
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
+from gridclear.app.market.statements import ENTRY_TERMS
+
 Kind = Literal["text", "count", "number", "money", "flag", "utc", "local"]
 
 
@@ -26,6 +28,13 @@ def _texts(*fields: str) -> list[Column]:
 
 def _numbers(*fields: str, unit: str = "") -> list[Column]:
     return [Column(field + unit, "number", field) for field in fields]
+
+
+def _quantity(unit: str) -> Column:
+    """A column has one unit, so each entry fills the one for its own."""
+    return Column(
+        f"quantity_{unit.lower()}", "number", "quantity", lambda e: ENTRY_TERMS[e.kind].quantity_unit == unit
+    )
 
 
 _WHEN = (
@@ -58,9 +67,8 @@ COLUMNS = {
     "statements": (
         *_WHEN,
         *_texts("participant", "item", "kind"),
-        # A column has one unit, and uplift alone is charged on the day's energy.
-        Column("quantity_mw", "number", "quantity", lambda entry: entry.kind != "uplift"),
-        Column("quantity_mwh", "number", "quantity", lambda entry: entry.kind == "uplift"),
+        _quantity("MW"),
+        _quantity("MWh"),
         *_numbers("price", unit="_usd_per_mwh"),
         Column("amount_usd", "money", "amount"),
         Column("difference_usd", "money", "difference"),

@@ -12,16 +12,15 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
 
 from gridclear.app.market.caps import price_faults
-from gridclear.app.market.errors import Fault, InputError, parse, refuse
+from gridclear.app.market.errors import Fault, InputError, refuse
 from gridclear.app.market.fields import MAX_ITEMS, MAX_PERIODS, WHOLE, Model, Name
 from gridclear.app.market.item import length_faults
+from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.network import Network, repeated_ids
 from gridclear.app.market.offers import Offer
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 from gridclear.app.market.rules import Rules
-
-#: The fields of a case that hold submissions. Ids are unique within each.
-COLLECTIONS = ("offers", "bids", "uncertainties", "ftrs")
 
 SHARED_ID = "names both an offer and a bid of one participant, whose statement could not tell them apart"
 
@@ -80,8 +79,9 @@ class Case(Model):
         return [self.start + timedelta(minutes=t * self.period_minutes) for t in range(self.periods)]
 
     def with_rules(self, **changes: Any) -> "Case":
-        """The same case under changed rules."""
-        return self.model_copy(update={"rules": parse(Rules, self.rules.model_dump() | changes)})
+        """The same case under changed rules, or `InputError` if its items break them."""
+        rules = self.rules.changed(**changes)
+        return self if rules == self.rules else parse(Case, dict(self) | {"rules": rules})
 
     def in_order(self) -> "Case":
         """The same case with all items sorted by id, so that their order cannot change a result."""

@@ -1,26 +1,12 @@
 """Bad input, told the same way on the command line and over HTTP."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from gridclear.app.market.fields import MANY, ONE, Location
-
-_M = TypeVar("_M", bound=BaseModel)
-
-# Pydantic puts the branch of a union into an error's location; the user's file has no such level.
-_UNION_TAGS = {ONE, MANY, "thermal", "renewable", "storage"}
-_PLAIN_MESSAGES = {
-    "extra_forbidden": "is not a known field; remove it or mend its spelling",
-    "missing": "is required",
-    "finite_number": "must be a finite number, not NaN or infinity",
-    "union_tag_invalid": "has an unknown `kind`; it must be thermal, renewable or storage",
-    "union_tag_not_found": "needs a `kind`: thermal, renewable or storage",
-}
+from gridclear.app.market.fields import Location
 
 
 @dataclass(frozen=True)
@@ -61,10 +47,15 @@ class ClearingError(RuntimeError):
 
 
 def refuse(faults: Iterable[Fault]) -> None:
-    """Inside a pydantic validator, report each fault at its own field."""
+    """Inside a pydantic validator, report each fault at its own field.
+
+    `depth` tells `faults_of` how many parts of the location are ours, and so hold no tag of a union.
+    """
     details = [
         InitErrorDetails(
-            type=PydanticCustomError("market_rule", "{cause}", {"cause": fault.message}),
+            type=PydanticCustomError(
+                "market_rule", "{cause}", {"cause": fault.message, "depth": len(fault.location)}
+            ),
             loc=fault.location,
             input=fault.value,
         )
@@ -72,34 +63,3 @@ def refuse(faults: Iterable[Fault]) -> None:
     ]
     if details:
         raise ValidationError.from_exception_data("input", details)
-
-
-def faults_of(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
-    """Pydantic's error details as faults."""
-    faults = []
-    for error in errors:
-        *path, last = error["loc"] or (ONE,)
-        location = [part for part in path if part not in _UNION_TAGS]
-        if last not in _UNION_TAGS or error["type"] == "extra_forbidden":
-            location.append(last)
-        message = _PLAIN_MESSAGES.get(error["type"]) or error["msg"].removeprefix("Value error, ")
-        message = message.replace("Input should", "must", 1)
-        faults.append(Fault(tuple(location), message, _short(error.get("input"))))
-    return faults
-
-
-def parse(model: type[_M], data: object) -> _M:
-    """Validate plain data, or raise `InputError`."""
-    try:
-        return model.model_validate(data)
-    except ValidationError as error:
-        raise InputError(faults_of(error.errors(include_url=False))) from None
-
-
-def _short(value: object) -> str | float | bool | None:
-    """The value, where it can be echoed in a line of JSON."""
-    if isinstance(value, str):
-        return value[:100].encode(errors="backslashreplace").decode()
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(value)
-    return value if isinstance(value, int) and abs(value) < 2**63 else None

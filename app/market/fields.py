@@ -1,7 +1,8 @@
 """The field types that the market's models share, with their limits."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, TypeVar
+from enum import Enum, auto
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,17 +66,41 @@ Id = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_plain_t
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_plain_text)]
 ParticipantId = Annotated[Id, AfterValidator(_not_reserved)]
 
-Mw = Annotated[float, Field(strict=True, ge=0, le=MAX_MW)]
-PositiveMw = Annotated[float, Field(strict=True, gt=0, le=MAX_MW)]
-SignedMw = Annotated[float, Field(strict=True, ge=-MAX_MW, le=MAX_MW)]
-Price = Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=MAX_PRICE)]
-ReservePrice = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
-Cost = Annotated[float, Field(strict=True, ge=0, le=MAX_COST)]
-SignedCost = Annotated[float, Field(strict=True, ge=-MAX_COST, le=MAX_COST)]
-Hours = Annotated[float, Field(strict=True, ge=0, le=MAX_HOURS)]
+
+class Quantity(Enum):
+    """What a number in a submission is. The caps and the registered capacity apply by this alone."""
+
+    PRICE = auto()
+    """Held between the market's floor and cap."""
+    COST = auto()
+    """$ for an event, such as a start. Held to an hour's full output at the cap."""
+    HOURLY_COST = auto()
+    """$ an hour. Held to that output at the cap and at the floor."""
+    POWER = auto()
+    """MW that can be scheduled. Held to the registered capacity."""
+    OTHER = auto()
+    """Nothing holds it: energy, time, a share, or MW that another field of the item bounds."""
+
+
+Price = Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=MAX_PRICE), Quantity.PRICE]
+ReservePrice = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE), Quantity.PRICE]
+Cost = Annotated[float, Field(strict=True, ge=0, le=MAX_COST), Quantity.COST]
+HourlyCost = Annotated[float, Field(strict=True, ge=-MAX_COST, le=MAX_COST), Quantity.HOURLY_COST]
+Mw = Annotated[float, Field(strict=True, ge=0, le=MAX_MW), Quantity.POWER]
+PositiveMw = Annotated[float, Field(strict=True, gt=0, le=MAX_MW), Quantity.POWER]
+SignedMw = Annotated[float, Field(strict=True, ge=-MAX_MW, le=MAX_MW), Quantity.POWER]
+#: For MW that cannot raise what is scheduled above the item's other figures, such as a ramp or a derate.
+BoundedMw = Annotated[float, Field(strict=True, ge=0, le=MAX_MW), Quantity.OTHER]
+SignedBoundedMw = Annotated[float, Field(strict=True, ge=-MAX_MW, le=MAX_MW), Quantity.OTHER]
+Mwh = Annotated[float, Field(strict=True, ge=0, le=MAX_MW), Quantity.OTHER]
+PositiveMwh = Annotated[float, Field(strict=True, gt=0, le=MAX_MW), Quantity.OTHER]
+Hours = Annotated[float, Field(strict=True, ge=0, le=MAX_HOURS), Quantity.OTHER]
+SignedHours = Annotated[float, Field(strict=True, ge=-MAX_HOURS, le=MAX_HOURS), Quantity.OTHER]
+Efficiency = Annotated[float, Field(strict=True, ge=0.01, le=1), Quantity.OTHER]
 
 # The tags pick one branch of the union, so that a bad series gives one error and not two.
-ONE, MANY = "<one>", "<many>"
+# No id begins with a space, so none is mistaken for a tag.
+ONE, MANY = " <one>", " <many>"
 _T = TypeVar("_T")
 
 #: One value for every period, or a list with one value a period.
@@ -106,3 +131,10 @@ def listed_series(model: BaseModel, at: Location = ()) -> Iterator[tuple[Locatio
                     yield from listed_series(part, (*at, name, index))
             elif not isinstance(value[0], str):
                 yield (*at, name), value
+
+
+def annotation_parts(annotation: Any) -> Iterator[Any]:
+    """A type, and every type and marker inside it."""
+    yield get_origin(annotation) or annotation
+    for argument in get_args(annotation):
+        yield from annotation_parts(argument)

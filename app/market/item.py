@@ -1,19 +1,33 @@
 """What every submission has in common."""
 
 from collections.abc import Container, Iterator
-from typing import ClassVar, Self
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
 from gridclear.app.market.errors import Fault, refuse
-from gridclear.app.market.fields import Id, Model, ParticipantId, listed_series
+from gridclear.app.market.fields import (
+    Array,
+    Id,
+    Location,
+    Model,
+    ParticipantId,
+    Quantity,
+    annotation_parts,
+    listed_series,
+)
+
+#: The fields of a case that hold submissions. Ids are unique within each.
+Collection = Literal["offers", "bids", "uncertainties", "ftrs"]
 
 
 class Item(Model):
     """An offer, a bid, a declaration or a right."""
 
+    collection: ClassVar[Collection]
     bus_fields: ClassVar[tuple[str, ...]] = ("bus",)
 
     id: Id
@@ -27,6 +41,14 @@ class Item(Model):
             if getattr(self, name) not in buses
         ]
         return faults + (length_faults(self, periods) or list(self._day_faults(periods, period_minutes / 60)))
+
+    def figures(self, quantity: Quantity) -> Iterator[tuple[Location, Any]]:
+        """Each number or series of this quantity that is given, in nested models too."""
+        return _figures(self, quantity, ())
+
+    def sums_mw(self, periods: int) -> Iterator[tuple[Location, str, Array]]:
+        """MW that can be scheduled together: the field to blame, what it adds to, and the sum by period."""
+        return iter(())
 
     def _own_faults(self, periods: int) -> Iterator[Fault]:
         """Fields that contradict each other, whatever the market."""
@@ -43,6 +65,43 @@ class Item(Model):
         if len(lengths) == 1:
             refuse(self._own_faults(lengths.pop()))
         return self
+
+
+class ResourceItem(Item):
+    """An item for a resource that is registered at one bus."""
+
+    resource_kind: ClassVar[str]
+
+    if TYPE_CHECKING:
+        # Each subclass declares it, at the place that it has in files and sheets.
+        bus: str
+
+
+@cache
+def quantities_of(model: type[Model]) -> dict[str, Quantity | None]:
+    """The quantity of each field that holds numbers, and None for each that holds models."""
+    found: dict[str, Quantity | None] = {}
+    for name, field in model.model_fields.items():
+        parts = [*field.metadata, *annotation_parts(field.annotation)]
+        if any(isinstance(part, type) and issubclass(part, Model) for part in parts):
+            found[name] = None
+        elif stated := [part for part in parts if isinstance(part, Quantity)]:
+            found[name] = stated[0]
+        elif float in parts or int in parts:
+            raise TypeError(f"{model.__name__}.{name} needs a type with a Quantity, such as Price or Mw")
+    return found
+
+
+def _figures(model: Model, quantity: Quantity, at: Location) -> Iterator[tuple[Location, Any]]:
+    for name, stated in quantities_of(type(model)).items():
+        value = getattr(model, name)
+        if value is not None and stated is quantity:
+            yield (*at, name), value
+        elif isinstance(value, Model):
+            yield from _figures(value, quantity, (*at, name))
+        elif value and stated is None:
+            for k, part in enumerate(value) if isinstance(value, list) else value.items():
+                yield from _figures(part, quantity, (*at, name, k))
 
 
 def length_faults(model: Model, periods: int) -> list[Fault]:

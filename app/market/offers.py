@@ -1,10 +1,12 @@
 """Offers to supply energy and reserve."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from gridclear.app.market.errors import Fault
@@ -12,23 +14,26 @@ from gridclear.app.market.fields import (
     MAX_HOURS,
     MAX_STEPS,
     Array,
+    BoundedMw,
     Cost,
+    Efficiency,
     Flags,
+    HourlyCost,
     Hours,
     Id,
     Model,
     Mw,
-    PositiveMw,
+    Mwh,
+    PositiveMwh,
     Price,
     ReservePrice,
     Series,
-    SignedCost,
+    SignedBoundedMw,
+    SignedHours,
     SignedMw,
     by_period,
 )
-from gridclear.app.market.item import Item, first_period
-
-Efficiency = Annotated[float, Field(strict=True, ge=0.01, le=1)]
+from gridclear.app.market.item import ResourceItem, first_period
 
 
 def whole_periods(duration_hours: float, period_hours: float) -> int:
@@ -41,7 +46,7 @@ class ReserveOffer(Model):
 
     price: Series[ReservePrice] = 0.0
     """$/MW an hour. At 0 the offer is awarded all that it can deliver, else what the clearing buys."""
-    cap_mw: Series[Mw] | None = None
+    cap_mw: Series[BoundedMw] | None = None
     """The most reserve on offer, as a positive number."""
 
 
@@ -60,18 +65,38 @@ class StartupStep(Model):
     cost: Cost
 
 
-class ThermalOffer(Item):
+class BaseOffer(ResourceItem):
+    """What every kind of offer states."""
+
+    collection = "offers"
+
+    kind: str
+    bus: Id
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        (cls.resource_kind,) = get_args(cls.model_fields["kind"].annotation)
+
+    @abstractmethod
+    def output_range_mw(self, periods: int) -> tuple[Array, Array]:
+        """The least and the most that it can inject while it runs, by period."""
+
+    def availability(self, periods: int) -> NDArray[np.bool_]:
+        """The periods in which it may run."""
+        return np.ones(periods, dtype=bool)
+
+
+class ThermalOffer(BaseOffer):
     """A unit that is on or off."""
 
     kind: Literal["thermal"]
-    bus: Id
     min_mw: Series[SignedMw] = 0.0
     """The least output when on; negative for a pump."""
-    min_load_cost: Series[SignedCost] = 0.0
+    min_load_cost: Series[HourlyCost] = 0.0
     """$ an hour at `min_mw`."""
     segments: Annotated[list[Segment], Field(max_length=MAX_STEPS)]
     """Output above `min_mw`. Prices never fall."""
-    max_mw: Series[SignedMw] | None = None
+    max_mw: Series[SignedBoundedMw] | None = None
     """A derate: output and reserve stay below it."""
     available: Flags = True
     """False in the periods of an outage."""
@@ -80,17 +105,17 @@ class ThermalOffer(Item):
     startup_steps: Annotated[list[StartupStep], Field(max_length=MAX_STEPS)] = []
     """Higher start-up costs after longer times off; each replaces `startup_cost`."""
     shutdown_cost: Cost = 0.0
-    startup_mw: SignedMw | None = None
+    startup_mw: SignedBoundedMw | None = None
     """The most output in the period it starts; `min_mw` by default."""
-    shutdown_mw: SignedMw | None = None
+    shutdown_mw: SignedBoundedMw | None = None
     """The most output in the period before it stops; `min_mw` by default."""
-    ramp_up_mw_per_hour: Mw | None = None
-    ramp_down_mw_per_hour: Mw | None = None
+    ramp_up_mw_per_hour: BoundedMw | None = None
+    ramp_down_mw_per_hour: BoundedMw | None = None
     min_up_hours: Hours = 0.0
     min_down_hours: Hours = 0.0
-    initial_hours: Annotated[float, Field(strict=True, ge=-MAX_HOURS, le=MAX_HOURS)] = -MAX_HOURS
+    initial_hours: SignedHours = -MAX_HOURS
     """Hours on (positive) or off (negative) when the day begins; long off by default."""
-    initial_mw: SignedMw = 0.0
+    initial_mw: SignedBoundedMw = 0.0
     """Output just before the day begins."""
     reserve_up: ReserveOffer | None = None
     reserve_down: ReserveOffer | None = None
@@ -101,13 +126,20 @@ class ThermalOffer(Item):
             [by_period(mw, periods) for mw in (self.min_mw, *(s.up_to_mw for s in self.segments))]
         )
 
+    def output_range_mw(self, periods: int) -> tuple[Array, Array]:
+        edges = self.edges_mw(periods)
+        return edges[0], np.maximum(np.minimum(edges[-1], by_period(self.max_mw, periods)), edges[0])
+
+    def availability(self, periods: int) -> NDArray[np.bool_]:
+        return by_period(self.available, periods) > 0
+
     def _own_faults(self, periods: int) -> Iterator[Fault]:
         edges = self.edges_mw(periods)
         yield from self._curve_faults(edges, periods)
         yield from self._initial_faults(edges)
         for name in ("startup_mw", "shutdown_mw", "max_mw"):
             limit = by_period(getattr(self, name), periods)
-            wrong = (limit < edges[0]) & (by_period(self.available, periods) > 0)
+            wrong = (limit < edges[0]) & self.availability(periods)
             if wrong.any():
                 t, when = first_period(wrong)
                 yield Fault(
@@ -165,32 +197,33 @@ class ThermalOffer(Item):
                 return
 
 
-class RenewableOffer(Item):
+class RenewableOffer(BaseOffer):
     """Output anywhere up to a forecast. It holds no reserve."""
 
     kind: Literal["renewable"]
-    bus: Id
     forecast_mw: Series[Mw]
-    min_mw: Series[Mw] = 0.0
+    min_mw: Series[BoundedMw] = 0.0
     """Output that cannot be curtailed."""
     price: Series[Price] = 0.0
     """$/MWh."""
 
+    def output_range_mw(self, periods: int) -> tuple[Array, Array]:
+        return by_period(self.min_mw, periods), by_period(self.forecast_mw, periods)
+
     def _own_faults(self, periods: int) -> Iterator[Fault]:
-        low, high = by_period(self.min_mw, periods), by_period(self.forecast_mw, periods)
+        low, high = self.output_range_mw(periods)
         if (wrong := low > high).any():
             t, when = first_period(wrong)
             yield Fault(("min_mw",), f"is above the forecast of {high[t]:g} MW{when}", low.item(t))
 
 
-class StorageOffer(Item):
+class StorageOffer(BaseOffer):
     """Charges or discharges, never both in one period."""
 
     kind: Literal["storage"]
-    bus: Id
-    capacity_mwh: PositiveMw
-    initial_mwh: Mw
-    final_mwh: Mw | None = None
+    capacity_mwh: PositiveMwh
+    initial_mwh: Mwh
+    final_mwh: Mwh | None = None
     """Stored energy at the end of the day; `initial_mwh` by default."""
     charge_mw: Series[Mw]
     discharge_mw: Series[Mw]
@@ -202,6 +235,9 @@ class StorageOffer(Item):
     """Its cost for each MWh given to the grid, in $/MWh."""
     reserve_up: ReserveOffer | None = None
     reserve_down: ReserveOffer | None = None
+
+    def output_range_mw(self, periods: int) -> tuple[Array, Array]:
+        return -by_period(self.charge_mw, periods), by_period(self.discharge_mw, periods)
 
     def _own_faults(self, periods: int) -> Iterator[Fault]:
         for name, level in (("initial_mwh", self.initial_mwh), ("final_mwh", self.final_mwh)):
@@ -219,3 +255,6 @@ class StorageOffer(Item):
 
 
 Offer = Annotated[ThermalOffer | RenewableOffer | StorageOffer, Field(discriminator="kind")]
+
+OFFER_KINDS: dict[str, type[BaseOffer]] = {one.resource_kind: one for one in get_args(get_args(Offer)[0])}
+KINDS_IN_WORDS = " or ".join(", ".join(OFFER_KINDS).rsplit(", ", 1))

@@ -6,20 +6,35 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from gridclear.app.market.errors import Fault
-from gridclear.app.market.fields import MAX_STEPS, Array, Id, Model, Mw, Price, Series, SignedMw, by_period
-from gridclear.app.market.item import Item
+from gridclear.app.market.fields import (
+    MAX_STEPS,
+    Array,
+    BoundedMw,
+    Id,
+    Location,
+    Model,
+    Mw,
+    Price,
+    Series,
+    SignedMw,
+    by_period,
+)
+from gridclear.app.market.item import Item, ResourceItem
 
 
 class DemandStep(Model):
     """A block of demand that is served only where it is worth its price."""
 
-    mw: Series[Mw]
+    mw: Series[BoundedMw]
     price: Series[Price]
     """The most that it pays, in $/MWh."""
 
 
-class Bid(Item):
+class Bid(ResourceItem):
     """Demand at a bus."""
+
+    collection = "bids"
+    resource_kind = "demand"
 
     bus: Id
     demand_mw: Series[SignedMw]
@@ -27,9 +42,17 @@ class Bid(Item):
     steps: Annotated[list[DemandStep], Field(max_length=MAX_STEPS)] = []
     """Priced demand on top of `demand_mw`."""
 
+    def sums_mw(self, periods: int) -> Iterator[tuple[Location, str, Array]]:
+        if self.steps:
+            steps_mw = sum(by_period(step.mw, periods) for step in self.steps)
+            yield ("steps",), "demand_mw", by_period(self.demand_mw, periods) + steps_mw
 
-class Uncertainty(Item):
+
+class Uncertainty(ResourceItem):
     """How far net demand at a bus may stray from its schedule. Up is more load, or less wind."""
+
+    collection = "uncertainties"
+    resource_kind = "uncertainty"
 
     bus: Id
     bound_mw: Series[Mw] | None = None
@@ -57,6 +80,7 @@ class Uncertainty(Item):
 class Ftr(Item):
     """A financial transmission right: it is paid MW × (LMP at the sink − LMP at the source)."""
 
+    collection = "ftrs"
     bus_fields: ClassVar[tuple[str, ...]] = ("source_bus", "sink_bus")
 
     source_bus: Id

@@ -1,10 +1,11 @@
 """The rules that a market is cleared under."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
 from gridclear.app.market.fields import MAX_ITEMS, MAX_PRICE, Model
+from gridclear.app.market.parsing import parse
 
 PositivePrice = Annotated[float, Field(strict=True, gt=0, le=MAX_PRICE)]
 
@@ -27,3 +28,6 @@ class Rules(Model):
     """The lowest; zero or less."""
     gap: Annotated[float, Field(strict=True, ge=0, lt=1)] = 0.001
     """The clearing stops once its cost is proven within this share of the optimum."""
+
+    def changed(self, **changes: Any) -> "Rules":
+        return parse(Rules, self.model_dump() | changes)

@@ -1,5 +1,6 @@
 """The money in a result. Amounts are exact decimals, written as strings in JSON."""
 
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
@@ -17,6 +18,58 @@ EntryKind = Literal[
     "uplift",
     "residual",
 ]
+
+
+@dataclass(frozen=True)
+class EntryTerms:
+    """How a kind of entry is shown, in every table and page."""
+
+    label: str
+    heading: str
+    """What it is summed under in the day's books."""
+    meaning: str
+    quantity_unit: Literal["MW", "MWh"] = "MW"
+    price_unit: Literal["$/MWh", "$/MW an hour"] = "$/MWh"
+
+
+#: In the order of the day's books.
+ENTRY_TERMS: dict[EntryKind, EntryTerms] = {
+    "energy": EntryTerms("Energy", "Energy", "Output less demand, at the bus's LMP"),
+    "uncertainty_up": EntryTerms(
+        "Uncertainty up", "Uncertainty", "The budgeted bound, at the upward UMP", price_unit="$/MW an hour"
+    ),
+    "uncertainty_down": EntryTerms(
+        "Uncertainty down",
+        "Uncertainty",
+        "The budgeted bound, at the downward UMP",
+        price_unit="$/MW an hour",
+    ),
+    "reserve_charge": EntryTerms(
+        "Reserve charge", "Reserve charge", "A share of the reserve's cost, by demand served, in whole cents"
+    ),
+    "reserve_up": EntryTerms(
+        "Reserve up", "Reserve", "Reserve held, at the upward UMP", price_unit="$/MW an hour"
+    ),
+    "reserve_down": EntryTerms(
+        "Reserve down",
+        "Reserve",
+        "Reserve held, at the downward UMP; both are negative",
+        price_unit="$/MW an hour",
+    ),
+    "ftr": EntryTerms("Transmission right", "FTRs", "MW held, at the sink's LMP less the source's"),
+    "make_whole": EntryTerms(
+        "Make-whole payment", "Make-whole", "Offered cost that the day's revenue did not cover"
+    ),
+    "uplift": EntryTerms(
+        "Uplift",
+        "Uplift",
+        "A share of the make-whole payments, by demand served, in whole cents",
+        quantity_unit="MWh",
+    ),
+    "residual": EntryTerms(
+        "Residual", "Operator's residual", "What the market keeps once all others are settled"
+    ),
+}
 
 
 class Entry(Model):

@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, StrictBool, ValidationError, model_validator
 
-from gridclear.app.market.case import COLLECTIONS, Case
-from gridclear.app.market.errors import Fault, InputError, faults_of, parse, refuse
+from gridclear.app.market.case import Case
+from gridclear.app.market.errors import Fault, InputError, refuse
 from gridclear.app.market.fields import MAX_PERIODS, Id, Model, Name
+from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.offers import Offer
+from gridclear.app.market.parsing import faults_of, parse
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 from gridclear.app.market.rules import Rules
 
@@ -87,14 +89,15 @@ class StudyPlan(Model):
 
 def variant_cases(base: Case, plan: StudyPlan) -> list[Case]:
     """The case of each variant, or an `InputError` with the faults of them all."""
-    base = base.with_rules(**plan.rules.model_dump(exclude_unset=True))
+    # A variant may remove the items that break its rules, so each case is validated only once it is edited.
+    rules = base.rules.changed(**plan.rules.model_dump(exclude_unset=True))
     cases: list[Case] = []
     faults = [fault.under("detail") for fault in _detail_faults(base, plan)]
     for k, variant in enumerate(plan.variants):
         if any(earlier.name == variant.name for earlier in plan.variants[:k]):
             faults.append(Fault(("variants", k, "name"), "is the name of an earlier variant", variant.name))
         try:
-            cases.append(_at_load_level(_edited(base, variant), variant.load_level))
+            cases.append(_at_load_level(_edited(base, rules, variant), variant.load_level))
         except InputError as error:
             faults += [_naming(variant.name, fault).under("variants", k) for fault in error.faults]
     if faults:
@@ -106,10 +109,12 @@ def _naming(variant: str, fault: Fault) -> Fault:
     return replace(fault, message=f"in the variant {variant[:200]!r}, {fault.message}")
 
 
-def _edited(base: Case, variant: Variant) -> Case:
+def _edited(base: Case, rules: Rules, variant: Variant) -> Case:
     if faults := list(_reference_faults(base, variant)):
         raise InputError(faults)
-    fields = dict(base.with_rules(**variant.rules.model_dump(exclude_unset=True)))
+    fields: dict[str, Any] = dict(base) | {
+        "rules": rules.changed(**variant.rules.model_dump(exclude_unset=True))
+    }
     # Where the study's author wrote each item, so that a fault points there and not into the base.
     origins: dict[tuple[str | int, ...], tuple[str | int, ...]] = {}
     for name in COLLECTIONS:

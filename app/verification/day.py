@@ -7,7 +7,7 @@ import numpy as np
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array, Indices, by_period
-from gridclear.app.market.item import Item
+from gridclear.app.market.item import ResourceItem
 from gridclear.app.market.result import Outcome, Shortage
 from gridclear.app.verification.deviations import DeviationSet
 from gridclear.app.verification.network import Topology
@@ -68,14 +68,14 @@ class Day:
     def table(self, rows: Iterable[Sequence[float] | Array]) -> Array:
         return np.array(list(rows), dtype=float).reshape(-1, self.periods)
 
-    def by_bus(self, items: Sequence[Item], rows: Iterable[Sequence[float] | Array]) -> Array:
+    def by_bus(self, items: Sequence[ResourceItem], rows: Iterable[Sequence[float] | Array]) -> Array:
         """The sum at each bus of one row an item."""
         total = np.zeros((len(self.bus_ids), self.periods))
         np.add.at(total, self.buses_of(items), self.table(rows))
         return total
 
-    def buses_of(self, items: Sequence[Item]) -> Indices:
-        return np.array([self.bus_index[vars(item)["bus"]] for item in items], dtype=np.intp)
+    def buses_of(self, items: Sequence[ResourceItem]) -> Indices:
+        return np.array([self.bus_index[item.bus] for item in items], dtype=np.intp)
 
     def deviation_sets(self, t: int) -> list[DeviationSet]:
         """The set of each island that has uncertainty in period `t`, counted from 0."""

@@ -1,6 +1,7 @@
 """Each offer's award, the demand served, and the shortages."""
 
 from collections.abc import Iterator
+from typing import assert_never
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from gridclear.app.verification.thermal import highest_mw, thermal_faults
 def resource_faults(day: Day) -> Iterator[str]:
     for offer in day.case.offers:
         award = day.outcome.offers[offer.id]
-        if isinstance(offer, ThermalOffer):
-            yield from thermal_faults(day, offer, award)
-        elif isinstance(offer, StorageOffer):
-            yield from _storage_faults(day, offer, award)
-        else:
-            yield from _renewable_faults(day, offer, award)
+        match offer:
+            case ThermalOffer():
+                yield from thermal_faults(day, offer, award)
+            case RenewableOffer():
+                yield from _renewable_faults(day, offer, award)
+            case StorageOffer():
+                yield from _storage_faults(day, offer, award)
+            case _:
+                assert_never(offer)
     yield from _demand_faults(day)
     if day.outcome.shortages:
         yield from _shortage_faults(day)
@@ -108,6 +112,12 @@ def _shortage_faults(day: Day) -> Iterator[str]:
 
 
 def _most_output_mw(offer: Offer, periods: int) -> Array:
-    if isinstance(offer, ThermalOffer):
-        return highest_mw(offer, periods)
-    return by_period(offer.discharge_mw if isinstance(offer, StorageOffer) else offer.forecast_mw, periods)
+    match offer:
+        case ThermalOffer():
+            return highest_mw(offer, periods)
+        case RenewableOffer():
+            return by_period(offer.forecast_mw, periods)
+        case StorageOffer():
+            return by_period(offer.discharge_mw, periods)
+        case _:
+            assert_never(offer)

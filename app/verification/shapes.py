@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping
+from typing import assert_never
 
 import numpy as np
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Model
+from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer
 from gridclear.app.market.result import Result
 
 #: No market within the limits of a case comes near this, and products of such figures cannot overflow.
@@ -37,9 +39,9 @@ def shape_faults(case: Case, result: Result) -> Iterator[str]:
     yield from _table_faults("bid", {bid.id for bid in case.bids}, result.bids, case.periods)
     for offer in case.offers:
         if award := result.offers.get(offer.id):
-            for name, kind in (("committed", "thermal"), ("stored_mwh", "storage")):
-                if (getattr(award, name) is None) == (offer.kind == kind):
-                    yield f"offer {offer.id} must {'' if offer.kind == kind else 'not '}have {name}"
+            for name in ("committed", "stored_mwh"):
+                if (getattr(award, name) is None) == (due := name == _own_series(offer)):
+                    yield f"offer {offer.id} must {'' if due else 'not '}have {name}"
     yield from _list_faults(case, result, buses, lines)
     if len(result.proofs) != case.periods:
         yield f"the result has {len(result.proofs)} proofs for {case.periods} periods"
@@ -49,6 +51,19 @@ def shape_faults(case: Case, result: Result) -> Iterator[str]:
         yield "the market cleared, yet the result has a diagnosis"
     if not _in_range(list(_single_figures(result))):
         yield "the result holds a figure that is out of range"
+
+
+def _own_series(offer: Offer) -> str | None:
+    """The series that an award has for this kind of offer alone."""
+    match offer:
+        case ThermalOffer():
+            return "committed"
+        case RenewableOffer():
+            return None
+        case StorageOffer():
+            return "stored_mwh"
+        case _:
+            assert_never(offer)
 
 
 def _infeasible_faults(result: Result) -> Iterator[str]:

@@ -12,8 +12,8 @@ from fastapi.responses import StreamingResponse
 from gridclear.app.formats.csv_out import csv_file
 from gridclear.app.formats.study_tables import TableFormat, render
 from gridclear.app.formats.table_columns import Table
+from gridclear.app.market.item import Collection
 from gridclear.app.store.bidding import markets
-from gridclear.app.store.bidding.revisions import Collection
 from gridclear.app.store.publishing.published import PublishedPage
 from gridclear.app.store.publishing.statements import Statement
 from gridclear.app.store.solving import studies

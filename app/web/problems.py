@@ -12,8 +12,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from gridclear.app.formats.sheets.cells import CellFault
-from gridclear.app.market.errors import Fault, InputError, faults_of
+from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model
+from gridclear.app.market.parsing import faults_of
 from gridclear.app.store import errors
 
 MEDIA_TYPE = "application/problem+json"

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection
 
 from gridclear.app.formats.csv_out import csv_file
-from gridclear.app.formats.sheets.columns import MODELS, OFFER_KINDS
+from gridclear.app.formats.sheets.columns import MODELS
 from gridclear.app.formats.sheets.items import Context, read_items
 from gridclear.app.formats.sheets.layouts import cells_of, template_rows
 from gridclear.app.formats.sheets.periods import Day
@@ -15,10 +15,12 @@ from gridclear.app.formats.sheets.writing import write_workbook
 from gridclear.app.market.case import id_order
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model
+from gridclear.app.market.item import Collection
+from gridclear.app.market.offers import OFFER_KINDS
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding import submissions
 from gridclear.app.store.bidding.markets import get_market
-from gridclear.app.store.bidding.revisions import Collection, Receipt
+from gridclear.app.store.bidding.revisions import Receipt
 from gridclear.app.store.registry.networks import load_network
 from gridclear.app.store.registry.participants import participant_ids
 from gridclear.app.store.registry.resources import own_resources

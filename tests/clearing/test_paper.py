@@ -6,8 +6,8 @@ from functools import cache
 import pytest
 
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import parse
 from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.parsing import parse
 from gridclear.app.pipeline import clear_market
 from tests.markets import PAPER_RUNS, SIX_BUS, load
 

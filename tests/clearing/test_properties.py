@@ -8,9 +8,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from gridclear.app.market.case import COLLECTIONS, Case
-from gridclear.app.market.errors import parse
+from gridclear.app.market.case import Case
 from gridclear.app.market.grid import Grid
+from gridclear.app.market.kinds import COLLECTIONS
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.rights import rights_faults
 from gridclear.app.pipeline import clear_market
 from tests.oracle import slopes

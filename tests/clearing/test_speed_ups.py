@@ -5,8 +5,8 @@ import pytest
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import parse
 from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.parsing import parse
 from gridclear.app.pipeline import clear_market
 from tests.markets import MESHED_SMALL, SIX_BUS, item, load, thermal, tiny
 from tests.oracle import optimal_cost

@@ -5,7 +5,7 @@ from functools import cache
 
 from gridclear.app.console.views.day import Day
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import parse
+from gridclear.app.market.parsing import parse
 from gridclear.app.pipeline import clear_market
 from tests.markets import SIX_BUS, item, line, load, thermal, tiny
 

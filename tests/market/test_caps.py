@@ -50,3 +50,8 @@ def test_no_mw_may_pass_the_registered_capacity():
     fields = [fault.field for one in items for fault in capacity_faults(one, 60, 2)]
     assert fields == ["segments[0].up_to_mw", "min_mw", "charge_mw", "steps", "down_mw"]
     assert not any(capacity_faults(one, 61, 2) for one in items)
+
+
+def test_changed_rules_are_held_against_the_items():
+    with pytest.raises(InputError, match=r"offers\[0\].segments\[0\].price: is above the market's price cap"):
+        tiny([thermal("G", 20, 50)], []).with_rules(price_cap=1)

@@ -1,8 +1,9 @@
 import pytest
 
 from gridclear.app.market.comparison import compare
-from gridclear.app.market.errors import InputError, parse
+from gridclear.app.market.errors import InputError
 from gridclear.app.market.figures import Figures
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.study import StudyPlan, variant_cases
 from tests.markets import item, thermal, tiny
 
@@ -101,3 +102,22 @@ def test_a_difference_is_flagged_unless_the_bounds_prove_its_sign(first, second,
     base, other = compare("s", figures).rows
     assert base.difference is None
     assert tuple(dict(other.difference).values()) == expected
+
+
+def test_a_variant_may_remove_the_offer_that_its_cap_forbids():
+    (case,) = cases({"name": "v", "remove": {"offers": ["G2"], "bids": ["D"]}}, rules={"price_cap": 30})
+    assert (case.rules.price_cap, len(case.offers)) == (30, 1)
+
+
+@pytest.mark.parametrize("name", ["storage", "thermal", "<one>", "<many>"])
+def test_a_name_like_one_of_pydantics_tags_stays_in_a_faults_path(name):
+    base = tiny([thermal(name, 20, 200)], [])
+    for variant, field in [
+        ({"change": {"offers": {name: {"min_mw": "x"}}}}, f"change.offers.{name}.min_mw"),
+        ({"change": {"offers": {name: 5}}}, f"change.offers.{name}"),
+        ({"add": {"offers": [thermal("G", 1, 1) | {name: 1}]}}, f"add.offers[0].{name}"),
+        ({name: 1}, name),
+    ]:
+        with pytest.raises(InputError) as refused:
+            variant_cases(base, parse(StudyPlan, {"variants": [{"name": "v"} | variant]}))
+        assert [fault.field for fault in refused.value.faults] == [f"variants[0].{field}"]

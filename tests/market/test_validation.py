@@ -6,7 +6,8 @@ import pytest
 
 from gridclear.app.formats.json_files import load_json, read_case
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import InputError, parse
+from gridclear.app.market.errors import InputError
+from gridclear.app.market.parsing import parse
 from tests.markets import SIX_BUS, item, line, load, thermal, tiny
 
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from gridclear.app.market.case import COLLECTIONS
+from gridclear.app.market.kinds import COLLECTIONS
 from tests.markets import MESHED_SMALL, PAPER_RUNS, SIX_BUS, load, shared_file
 from tests.stack import Stack, descendant, is_gone, wait_until
 from tests.system.operations import clear_case, close_and_clear, ok

@@ -9,7 +9,7 @@ import pytest
 
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import parse
+from gridclear.app.market.parsing import parse
 from gridclear.app.market.result import Result
 from gridclear.app.pipeline import clear_market
 from gridclear.app.verification import verify

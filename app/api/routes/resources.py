@@ -5,8 +5,9 @@ from fastapi import Path, Query
 from gridclear.app.api import examples
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.fields import Id
+from gridclear.app.market.kinds import ResourceKind
 from gridclear.app.store.registry import resources
-from gridclear.app.store.registry.resources import Resource, ResourceKind
+from gridclear.app.store.registry.resources import Resource
 from gridclear.app.store.sql.paging import Page
 from gridclear.app.web.calls import Member, Operator, OperatorPost, Paged
 

@@ -10,10 +10,11 @@ from gridclear.app.api import examples
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Id
+from gridclear.app.market.item import Collection
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 from gridclear.app.store.bidding import revisions, submissions
-from gridclear.app.store.bidding.revisions import Collection, Receipt, Revision
+from gridclear.app.store.bidding.revisions import Receipt, Revision
 from gridclear.app.store.bidding.submissions import Batch, Expected, Receipts
 from gridclear.app.store.sql.paging import Page
 from gridclear.app.web.calls import MarketPath, Member, MemberPost, Paged

@@ -4,7 +4,7 @@ from fastapi import Query, Response
 
 from gridclear.app.api.routing import FileBody, file_examples, new_router
 from gridclear.app.formats.sheets.values import DecimalMark
-from gridclear.app.store.bidding.revisions import Collection
+from gridclear.app.market.item import Collection
 from gridclear.app.web import uploading
 from gridclear.app.web.calls import MarketPath, Member, MemberPost
 from gridclear.app.web.downloads import FileFormat, template_file

@@ -8,10 +8,9 @@ from typing import Literal
 import numpy as np
 import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Day, Term, Terms, between
+from gridclear.app.clearing.resources.terms import Block, Day, Injection, Terms, between
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array
-from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer
 
 Kind = Literal["shed", "spill", "uncovered_up", "uncovered_down"]
 
@@ -34,7 +33,7 @@ def reliefs(case: Case, day: Day, shed_offers: bool = False) -> Iterator[Relief]
             most["shed", bid.bus] += day.series(bid.demand_mw).clip(min=0)
             most["spill", bid.bus] -= day.series(bid.demand_mw).clip(max=0)
         for offer in case.offers:
-            low, high = _output_range(offer, day)
+            low, high = offer.output_range_mw(day.periods)
             most["spill", offer.bus] += high.clip(min=0)
             most["shed", offer.bus] -= low.clip(max=0) * shed_offers
     if case.rules.reserve_shortage_price is not None:
@@ -50,21 +49,12 @@ def reliefs(case: Case, day: Day, shed_offers: bool = False) -> Iterator[Relief]
 
 def add_shortage(block: Block, relief: Relief, day: Day) -> Terms:
     block.short = short = pyo.Var(range(day.periods), bounds=between(0, relief.most_mw))
-    injection: dict[Kind, list[Term]] = {"shed": [(short, 1.0)], "spill": [(short, -1.0)]}
+    sign = {"shed": 1.0, "spill": -1.0}.get(relief.kind)
     return Terms(
         relief.bus,
-        injection.get(relief.kind, []),
+        [Injection(relief.bus, short, sign)] if sign else [],
         reserve_up=short if relief.kind == "uncovered_up" else None,
         reserve_down=short if relief.kind == "uncovered_down" else None,
         cost=[(short, relief.price * day.hours)],
         reported={"mw": short},
     )
-
-
-def _output_range(offer: Offer, day: Day) -> tuple[Array, Array]:
-    if isinstance(offer, StorageOffer):
-        return -day.series(offer.charge_mw), day.series(offer.discharge_mw)
-    if isinstance(offer, RenewableOffer):
-        return day.series(offer.min_mw), day.series(offer.forecast_mw)
-    edges = offer.edges_mw(day.periods)
-    return edges[0], np.maximum(np.minimum(edges[-1], day.series(offer.max_mw)), edges[0])

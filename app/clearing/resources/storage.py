@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Day, Term, Terms, between, reserve_terms
+from gridclear.app.clearing.resources.terms import Block, Day, Injection, Term, Terms, between, reserve_terms
 from gridclear.app.market.offers import StorageOffer
 
 
@@ -44,7 +44,7 @@ def add_storage(block: Block, offer: StorageOffer, day: Day) -> Terms:
     cost += [(up, up_cost), (down, down_cost)]
     return Terms(
         offer.bus,
-        [(discharge, 1.0), (charge, -1.0)],
+        [Injection(offer.bus, discharge), Injection(offer.bus, charge, -1.0)],
         reserve_up=up,
         reserve_down=down,
         cost=cost,

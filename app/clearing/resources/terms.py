@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ Expression = Any
 
 #: A variable by period, and its coefficient: one number, or one a period.
 Term = tuple[Variable, float | Array]
+
+
+class Injection(NamedTuple):
+    """`factor` × `variable` MW enter the network at `bus`."""
+
+    bus: str
+    variable: Variable
+    factor: float | Array = 1.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,8 @@ class Terms:
     """
 
     bus: str
-    injection: list[Term] = field(default_factory=list)
+    """Where `fixed_mw` and the reserves lie. Each injection names its own bus."""
+    injection: list[Injection] = field(default_factory=list)
     fixed_mw: float | Array = 0.0
     reserve_up: Variable | None = None
     reserve_down: Variable | None = None

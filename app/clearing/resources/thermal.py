@@ -10,7 +10,16 @@ from itertools import chain
 import numpy as np
 import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Day, Expression, Term, Terms, between, reserve_terms
+from gridclear.app.clearing.resources.terms import (
+    Block,
+    Day,
+    Expression,
+    Injection,
+    Term,
+    Terms,
+    between,
+    reserve_terms,
+)
 from gridclear.app.clearing.resources.thermal_limits import ThermalLimits
 from gridclear.app.market.fields import Array
 from gridclear.app.market.offers import ThermalOffer, whole_periods
@@ -54,7 +63,7 @@ def add_thermal(block: Block, offer: ThermalOffer, day: Day) -> Terms:
     for row in chain(*rows):
         block.rows.add(row)
 
-    injection: list[Term] = [(block.on, limits.min_mw), (block.above, 1.0)]
+    injection = [Injection(offer.bus, block.on, limits.min_mw), Injection(offer.bus, block.above)]
     return Terms(
         offer.bus,
         injection,

@@ -10,10 +10,10 @@ from gridclear.app.market.offers import ThermalOffer, whole_periods
 class ThermalLimits:
     def __init__(self, offer: ThermalOffer, day: Day) -> None:
         edges = offer.edges_mw(day.periods)
-        self.min_mw = low = edges[0]
-        high = np.maximum(np.minimum(edges[-1], day.series(offer.max_mw)), low)
+        low, high = offer.output_range_mw(day.periods)
+        self.min_mw = low
         self.span = span = high - low
-        self.available = day.series(offer.available) > 0
+        self.available = offer.availability(day.periods)
         self.was_on = offer.initial_hours > 0
         self.min_up = max(1, whole_periods(offer.min_up_hours, day.hours))
         self.min_down = max(1, whole_periods(offer.min_down_hours, day.hours))

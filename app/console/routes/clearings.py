@@ -12,9 +12,9 @@ from fastapi import Form, Request, Response
 from sqlalchemy import Connection
 
 from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
-from gridclear.app.market.errors import parse
 from gridclear.app.market.fields import Id
 from gridclear.app.market.options import ClearingOptions, Phase
+from gridclear.app.market.parsing import parse
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import get_market
 from gridclear.app.store.errors import Conflict

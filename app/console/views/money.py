@@ -9,24 +9,11 @@ from gridclear.app.console.charts import BLUE, INK, ORANGE, Figure, axis, figure
 from gridclear.app.console.views.choice import Choice, choose
 from gridclear.app.console.views.day import Day
 from gridclear.app.market.case import id_order
-from gridclear.app.market.statements import EntryKind, PeriodTotals
+from gridclear.app.market.statements import ENTRY_TERMS, PeriodTotals
 
 _ZERO = Decimal("0.00")
 _HALF_CENT = Decimal("0.005")
 _MOST_PARTICIPANTS = 100
-
-_HEADINGS: dict[EntryKind, str] = {
-    "energy": "Energy",
-    "uncertainty_up": "Uncertainty",
-    "uncertainty_down": "Uncertainty",
-    "reserve_charge": "Reserve charge",
-    "reserve_up": "Reserve",
-    "reserve_down": "Reserve",
-    "ftr": "FTRs",
-    "make_whole": "Make-whole",
-    "uplift": "Uplift",
-    "residual": "Operator's residual",
-}
 
 
 @dataclass(frozen=True)
@@ -48,11 +35,11 @@ class Money:
 
 def money(day: Day, search: str = "") -> Money:
     settlement = day.result.settlement
-    paid_in = dict.fromkeys(_HEADINGS.values(), _ZERO)
+    paid_in = dict.fromkeys((terms.heading for terms in ENTRY_TERMS.values()), _ZERO)
     paid_out = paid_in.copy()
     accounts: dict[str, dict[str, Decimal]] = defaultdict(lambda: defaultdict(lambda: _ZERO))
     for entry in settlement.entries:
-        heading = _HEADINGS[entry.kind]
+        heading = ENTRY_TERMS[entry.kind].heading
         (paid_out if entry.amount > 0 else paid_in)[heading] += abs(entry.amount)
         accounts[entry.participant][heading] += entry.amount
 

@@ -1,26 +1,16 @@
 """The columns of each kind of item. They follow from the models, so a new field needs no work here."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, NamedTuple, get_args, get_origin
+from typing import Any, Literal, NamedTuple
 
-from gridclear.app.market.fields import Location, Model
+from gridclear.app.market.fields import Location, Model, annotation_parts
+from gridclear.app.market.kinds import COLLECTIONS, ITEM_MODELS
 from gridclear.app.market.network import Line
-from gridclear.app.market.offers import RenewableOffer, StorageOffer, ThermalOffer
-from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 
-OFFER_KINDS: dict[str, type[Model]] = {
-    "thermal": ThermalOffer,
-    "renewable": RenewableOffer,
-    "storage": StorageOffer,
-}
 MODELS: dict[str, tuple[type[Model], ...]] = {
-    "offers": tuple(OFFER_KINDS.values()),
-    "bids": (Bid,),
-    "uncertainties": (Uncertainty,),
-    "ftrs": (Ftr,),
+    **{name: tuple(model for model in ITEM_MODELS if model.collection == name) for name in COLLECTIONS},
     "lines": (Line,),
 }
 #: What a figure is, where a table of periods does not say.
@@ -98,7 +88,7 @@ def with_unit(name: str) -> str:
 
 
 def holds(annotation: Any) -> Literal["text", "number", "flag"]:
-    parts = list(_parts(annotation))
+    parts = list(annotation_parts(annotation))
     if bool in parts:
         return "flag"
     return "number" if float in parts or any(part is int or type(part) is int for part in parts) else "text"
@@ -108,7 +98,7 @@ def holds(annotation: Any) -> Literal["text", "number", "flag"]:
 def columns_of(model: type[Model], group: str | None = None, numbered: bool = False) -> list[Column]:
     columns = []
     for name, field in model.model_fields.items():
-        parts = list(_parts(field.annotation))
+        parts = list(annotation_parts(field.annotation))
         inner = next((part for part in parts if isinstance(part, type) and issubclass(part, Model)), None)
         if inner is None:
             columns.append(Column(name, holds(field.annotation), list in parts, group, numbered))
@@ -139,13 +129,7 @@ def keys_of(collection: str) -> frozenset[str]:
     return frozenset(key for model in MODELS[collection] for key in columns_by_key(model))
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
-    yield get_origin(annotation) or annotation
-    for argument in get_args(annotation):
-        yield from _parts(argument)
-
-
 #: The headers that a `segment` or `step` column gives a number to.
 NUMBERED_KEYS = frozenset(
-    key for model in (ThermalOffer, Bid) for key, column in columns_by_key(model).items() if column.numbered
+    key for model in ITEM_MODELS for key, column in columns_by_key(model).items() if column.numbered
 )

@@ -8,7 +8,6 @@ from typing import Any
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, refuse_file
 from gridclear.app.formats.sheets.columns import (
     MODELS,
-    OFFER_KINDS,
     Column,
     columns_by_key,
     field_name,
@@ -22,8 +21,10 @@ from gridclear.app.formats.sheets.periods import Day, Periods
 from gridclear.app.formats.sheets.tables import Entry, Table
 from gridclear.app.formats.sheets.values import DecimalMark, Names, Numbers, read_flag, read_text
 from gridclear.app.formats.sheets.xlsx_in import is_workbook, read_xlsx
-from gridclear.app.market.case import COLLECTIONS
-from gridclear.app.market.errors import Fault, InputError, parse
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.kinds import COLLECTIONS
+from gridclear.app.market.offers import KINDS_IN_WORDS, OFFER_KINDS
+from gridclear.app.market.parsing import parse
 
 _SHEET_NAMES = {
     "offers": ("offer",),
@@ -150,7 +151,7 @@ class Reading:
             given = next((one for one, _ in cells if one.label.key in ("kind", "type")), None)
             kind = str(given.value).casefold() if given else defaults.get("kind")
             if kind not in OFFER_KINDS:
-                cause = "must be thermal, renewable or storage"
+                cause = f"must be {KINDS_IN_WORDS}"
                 self.faults.add(
                     given.place if given else place, "kind", cause, given.value if given else None
                 )

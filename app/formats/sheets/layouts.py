@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from gridclear.app.formats.sheets.columns import MODELS, OFFER_KINDS, columns_of, field_name, with_unit
+from gridclear.app.formats.sheets.columns import MODELS, columns_of, field_name, with_unit
 from gridclear.app.formats.sheets.periods import Day
 from gridclear.app.market.fields import Model
+from gridclear.app.market.offers import OFFER_KINDS
 
 Rows = list[list[Any]]
 _NAMING = ("id", "participant", "kind", "bus")

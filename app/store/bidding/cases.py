@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from gridclear.app.market.case import Case
-from gridclear.app.market.errors import parse
+from gridclear.app.market.parsing import parse
 from gridclear.app.store.bidding.markets import Market
 from gridclear.app.store.bidding.revisions import snapshot
 from gridclear.app.store.errors import Conflict

@@ -8,9 +8,10 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Connection
 
 from gridclear.app.market.case import Case
+from gridclear.app.market.item import ResourceItem
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import Market, add_market
-from gridclear.app.store.bidding.submissions import items_of, kind_of, record
+from gridclear.app.store.bidding.submissions import items_of, record
 from gridclear.app.store.registry.networks import NewNetwork, add_network
 from gridclear.app.store.registry.participants import add_missing
 from gridclear.app.store.registry.resources import Resource, add_resources
@@ -22,7 +23,7 @@ def import_case(tx: Connection, caller: Caller, case: Case, market_id: str | Non
     case = case.in_order()
     given = items_of(case)
     add_missing(tx, caller, (item.participant for items in given.values() for item in items))
-    owned = [_registration(name, item) for name, items in given.items() if name != "ftrs" for item in items]
+    owned = [_registration(item) for item in (*case.offers, *case.bids, *case.uncertainties)]
     # Named by its content, so that cases which use the same ids for different things never collide.
     content = json.dumps([case.network.model_dump(exclude_defaults=True), owned])
     network_id = f"imported-{hashlib.sha256(content.encode()).hexdigest()[:24]}"
@@ -36,10 +37,10 @@ def import_case(tx: Connection, caller: Caller, case: Case, market_id: str | Non
     return market
 
 
-def _registration(collection: Any, item: Any) -> dict[str, Any]:
+def _registration(item: ResourceItem) -> dict[str, Any]:
     return {
         "id": item.id,
-        "kind": kind_of(collection, item),
+        "kind": item.resource_kind,
         "participant": item.participant,
         "bus": item.bus,
     }

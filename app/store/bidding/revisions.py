@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects import postgresql, sqlite
 
-from gridclear.app.market.case import COLLECTIONS
 from gridclear.app.market.fields import Model
-from gridclear.app.market.item import Item
+from gridclear.app.market.item import Collection, Item
+from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import Action, note_many
 from gridclear.app.store.bidding.markets import get_market
@@ -20,7 +20,6 @@ from gridclear.app.store.sql.database import CLOCK, equal_to
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import markets, revisions, submissions
 
-Collection = Literal["offers", "bids", "uncertainties", "ftrs"]
 _T = TypeVar("_T")
 
 _LATEST = sa.select(revisions).join(submissions).where(revisions.c.revision == submissions.c.revision)

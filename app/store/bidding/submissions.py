@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, cast, get_args
+from typing import Annotated, Any
 
 from pydantic import Field
 from sqlalchemy import Connection
@@ -12,7 +12,8 @@ from gridclear.app.market.case import Case
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import MAX_ITEMS, Model
 from gridclear.app.market.grid import Grid
-from gridclear.app.market.item import Item, length_faults
+from gridclear.app.market.item import Collection, Item, length_faults
+from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.network import repeated_ids
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
@@ -21,7 +22,6 @@ from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import Market, hold_gate_open
 from gridclear.app.store.bidding.revisions import (
     Change,
-    Collection,
     Receipt,
     Revision,
     append,
@@ -33,7 +33,7 @@ from gridclear.app.store.bidding.revisions import (
 from gridclear.app.store.errors import Forbidden, NotFound, StaleRevision
 from gridclear.app.store.registry.networks import known_buses, load_network
 from gridclear.app.store.registry.participants import NOT_REGISTERED, unregistered
-from gridclear.app.store.registry.resources import SOLE_KINDS, Resource, find_resources
+from gridclear.app.store.registry.resources import Resource, find_resources
 from gridclear.app.store.sql.paging import Window
 
 
@@ -118,11 +118,11 @@ def try_batch(
 
 def own_standing(tx: Connection, caller: Caller, market_id: str) -> dict[str, list[Any]]:
     """The standing items that the caller may replace, as they are stored."""
-    own: dict[str, list[Any]] = {collection: [] for collection in get_args(Collection)}
-    for collection in own:
+    own: dict[str, list[Any]] = {collection: [] for collection in COLLECTIONS}
+    for collection in COLLECTIONS:
         if (collection == "ftrs") == (caller.role == "operator"):
             window = Window(limit=MAX_ITEMS)
-            page = list_submissions(tx, caller, market_id, cast(Collection, collection), window)
+            page = list_submissions(tx, caller, market_id, collection, window)
             own[collection] = [revision.item for revision in page.items]
     return own
 
@@ -154,11 +154,7 @@ def withdraw(
 
 
 def items_of(source: Batch | Case) -> dict[Collection, Sequence[Item]]:
-    return {name: items for name in get_args(Collection) if (items := getattr(source, name))}
-
-
-def kind_of(collection: Collection, item: Any) -> Any:
-    return SOLE_KINDS.get(collection) or item.kind
+    return {name: items for name in COLLECTIONS if (items := getattr(source, name))}
 
 
 def record(
@@ -229,7 +225,7 @@ def _faults(
         faults = item.faults_in(buses, market.periods, market.period_minutes)
         comparable = not faults or not length_faults(item, market.periods)
         if resource is not None:
-            faults += _registration_faults(collection, item, resource, buses)
+            faults += _registration_faults(item, resource, buses)
             faults += price_faults(item, market.rules)
             if resource.capacity_mw is not None and comparable:
                 faults += capacity_faults(item, resource.capacity_mw, market.periods)
@@ -248,10 +244,8 @@ def _own_resource(collection: Collection, item: Item, resource: Resource | None)
     return resource
 
 
-def _registration_faults(
-    collection: Collection, item: Any, resource: Resource, buses: set[str]
-) -> Iterator[Fault]:
+def _registration_faults(item: Any, resource: Resource, buses: set[str]) -> Iterator[Fault]:
     if item.bus != resource.bus and item.bus in buses:
         yield Fault(("bus",), f"must be {resource.bus!r}, where the resource is registered", item.bus)
-    if (kind := kind_of(collection, item)) != resource.kind:
+    if (kind := item.resource_kind) != resource.kind:
         yield Fault(("kind",), f"must be {resource.kind!r}, as the resource is registered", kind)

@@ -1,13 +1,14 @@
 """Who owns what, and where: so that nobody can offer another's plant, or an invented one."""
 
-from typing import Any, Literal
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gridclear.app.market.case import COLLECTIONS, SHARED_ID
+from gridclear.app.market.case import SHARED_ID
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Id, Model, ParticipantId, PositiveMw
+from gridclear.app.market.kinds import COLLECTIONS, RESOURCE_KINDS, ResourceKind
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import note, note_many
 from gridclear.app.store.bidding.revisions import open_market_with
@@ -17,11 +18,6 @@ from gridclear.app.store.registry.participants import NOT_REGISTERED, unregister
 from gridclear.app.store.sql.database import among, equal_to, lock, upsert
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import resources
-
-ResourceKind = Literal["thermal", "renewable", "storage", "demand", "uncertainty"]
-
-#: The collections that have one kind of resource. Each offer names its own kind.
-SOLE_KINDS: dict[str, ResourceKind] = {"bids": "demand", "uncertainties": "uncertainty"}
 
 
 class Resource(Model):
@@ -84,8 +80,7 @@ def list_resources(
 
 def add_resources(tx: Connection, caller: Caller, new: list[Resource]) -> int:
     """Add those that are not there yet, and count them."""
-    collections = {kind: collection for collection, kind in SOLE_KINDS.items()}
-    rows = [one.model_dump() | {"collection": collections.get(one.kind, "offers")} for one in new]
+    rows = [one.model_dump() | {"collection": RESOURCE_KINDS[one.kind].collection} for one in new]
     insert = upsert(tx, resources).on_conflict_do_nothing().returning(*_SHOWN)
     added = tx.execute(insert, rows).mappings().all() if rows else []
     note_many(tx, caller, None, [("resource.register", row["id"], _detail(row)) for row in added])
@@ -113,11 +108,11 @@ def own_resources(tx: Connection, caller: Caller, network_id: str) -> list[tuple
 
 def _shared_id_faults(tx: Connection, resource: Resource) -> list[Fault]:
     """A market with both would be no valid case, and once its gate had closed nobody could mend it."""
-    if resource.kind == "uncertainty":
+    other = {"offers": "bids", "bids": "offers"}.get(RESOURCE_KINDS[resource.kind].collection)
+    if other is None:
         return []
     # Held until the commit, so that the two halves of a clash cannot pass each other.
     lock(tx, f"resources of {resource.participant}")
-    other = "offers" if resource.kind == "demand" else "bids"
     clash = {"collection": other, "id": resource.id, "participant": resource.participant}
     if tx.scalar(sa.select(sa.exists().where(*equal_to(resources, network=resource.network, **clash)))):
         return [Fault(("id",), SHARED_ID, resource.id)]

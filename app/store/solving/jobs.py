@@ -57,7 +57,12 @@ def enqueue(
 ) -> str:
     """Add a job and return its id. Wake a worker only after the commit."""
     job_id, moment = new_id(), now(tx)
-    row = {"id": job_id, "market": market, "market_revisions": market_revisions, "key_id": key_id}
+    row: dict[str, Any] = {
+        "id": job_id,
+        "market": market,
+        "market_revisions": market_revisions,
+        "key_id": key_id,
+    }
     row |= {
         "state": "queued",
         "attempts": 0,

@@ -18,7 +18,7 @@ from gridclear.app.console.routes.participant.edition import (
 from gridclear.app.console.routes.participant.standing import standing_submissions
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import MAX_PERIODS, Id
-from gridclear.app.store.bidding.revisions import Collection
+from gridclear.app.market.item import Collection
 from gridclear.app.store.errors import NotFound
 from gridclear.app.store.overviews.publication_overview import bus_overviews
 from gridclear.app.store.publishing.published import Price, PublishedPage, read_prices

@@ -7,8 +7,9 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from gridclear.app.market.fields import MAX_ITEMS
+from gridclear.app.market.item import Collection
 from gridclear.app.store.access import Caller
-from gridclear.app.store.bidding.revisions import Collection, list_submissions
+from gridclear.app.store.bidding.revisions import list_submissions
 from gridclear.app.store.sql.paging import Window
 
 

@@ -14,7 +14,7 @@ from gridclear.app.console.routes.participant.edition import Download, Version, 
 from gridclear.app.console.templating import segment
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import OPERATOR, Id
-from gridclear.app.market.statements import EntryKind
+from gridclear.app.market.statements import ENTRY_TERMS, EntryKind, EntryTerms
 from gridclear.app.store.overviews.publication_overview import statement_overviews
 from gridclear.app.store.publishing.statements import StatementLine, read_statement
 from gridclear.app.web.calls import MarketPath
@@ -29,6 +29,11 @@ class Group:
 
     name: str
     lines: list[StatementLine]
+
+    @property
+    def terms(self) -> EntryTerms:
+        """For a group of one kind."""
+        return ENTRY_TERMS[self.lines[0].kind]
 
     @property
     def amount(self) -> Decimal:

@@ -11,8 +11,8 @@ from gridclear.app.formats.sheets.cells import CellFault, Place
 from gridclear.app.formats.sheets.values import DecimalMark
 from gridclear.app.market.case import id_order
 from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.item import Collection
 from gridclear.app.store.bidding.markets import get_market
-from gridclear.app.store.bidding.revisions import Collection
 from gridclear.app.store.errors import Conflict, Forbidden
 from gridclear.app.store.registry.resources import own_resources
 from gridclear.app.web import uploading
