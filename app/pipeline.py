@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.engine import clear
+from gridclear.app.clearing.progress import Reporter
 from gridclear.app.market.case import Case
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.options import ClearingOptions, Progress
@@ -27,14 +28,15 @@ def clear_market(
     `start_from` is the result of a like case. It can save time, and changes nothing that is proven.
     """
     options = options or ClearingOptions()
-    clock = Clock(options.time_limit_seconds, on_progress)
+    clock = Clock(options.time_limit_seconds)
+    reporter = Reporter(clock, on_progress)
     case_hash = case.digest()
     earlier = start_from if start_from and _is_a_start(start_from, case, case_hash, options) else None
-    outcome = clear(case, options, clock, earlier)
-    clock.announce("settlement")
+    outcome = clear(case, options, reporter, earlier)
+    reporter.announce("settlement")
     with clock.timing("settlement"):
         result = Result(
-            **dict(outcome) | {"rounds": clock.rounds},
+            **dict(outcome) | {"rounds": reporter.rounds},
             name=case.name,
             case_hash=case_hash,
             started_from=earlier.case_hash if earlier else None,
@@ -48,12 +50,12 @@ def clear_market(
             seconds={},
             versions=_versions(),
         )
-    clock.announce("verification")
+    reporter.announce("verification")
     with clock.timing("verification"):
         if faults := verify(case, result):
             raise ClearingError(f"the result failed verification: {'; '.join(faults[:5])}")
     if options.stress and result.status != "infeasible":
-        clock.announce("stress")
+        reporter.announce("stress")
         with clock.timing("stress"):
             result = result.model_copy(update={"stress": stress_test(case, result, options.stress)})
     seconds = {work: round(spent, 3) for work, spent in {**clock.seconds, "total": clock.elapsed}.items()}

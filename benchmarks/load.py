@@ -21,7 +21,7 @@ _WARM_UP_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class Row:
+class Measurement:
     measure: str
     figure: str
     target: str = ""
@@ -34,7 +34,7 @@ class Row:
 
 def rush_rows(
     service: Service, operator: httpx.Client, case: Case, clients: int, seconds: float
-) -> Iterator[Row]:
+) -> Iterator[Measurement]:
     traders = open_rush_market(service.database, case, clients)
     asyncio.run(rush(service, traders, seconds * _WARM_UP_SHARE))
     cpu_before = service.cpu_seconds()
@@ -42,39 +42,41 @@ def rush_rows(
     cpu_ms = 1000 * (service.cpu_seconds() - cpu_before) / len(seen.waits_seconds)
     taken, lost = len(seen.acknowledged), count_lost(operator, seen)
     rate = taken / seen.seconds
-    yield Row(
+    yield Measurement(
         f"Offers acknowledged from {clients} clients", f"{rate:.0f} a second", "200 or more", rate >= 200
     )
     yield _waits("Wait for the acknowledgement", seen.waits_seconds, 99, 500)
-    yield Row(
+    yield Measurement(
         "Offers refused, and lost",
         f"{seen.refused} and {lost}, of {taken + seen.refused:,}",
         "none",
         not seen.refused + lost,
     )
-    yield Row("The service's CPU time for an offer", f"{cpu_ms:.1f} ms")
+    yield Measurement("The service's CPU time for an offer", f"{cpu_ms:.1f} ms")
 
 
 def history_rows(
     service: Service, operator: httpx.Client, case: Case, days: int, reads: int
-) -> Iterator[Row]:
+) -> Iterator[Measurement]:
     history = store_days(service.database, case, days)
-    yield Row("Results stored", f"{days} days, {history.rows:,} rows")
+    yield Measurement("Results stored", f"{days} days, {history.rows:,} rows")
     # The download comes first, while no large answer has yet left the service with memory to reuse.
     csv = download_prices(service, operator, history.markets[-1])
     whole = csv.rows == len(case.network.buses) * case.periods
-    yield Row("A day's prices as CSV", f"{csv.rows:,} rows in {csv.seconds:.1f} s", "every row", whole)
+    yield Measurement(
+        "A day's prices as CSV", f"{csv.rows:,} rows in {csv.seconds:.1f} s", "every row", whole
+    )
     sizes = ", ".join(f"{mb:.0f}" for mb in csv.rss_mb)
-    yield Row("The service's RSS before it, and in each quarter", f"{sizes} MB", "flat")
+    yield Measurement("The service's RSS before it, and in each quarter", f"{sizes} MB", "flat")
     prices, statements = time_reads(service, history, reads)
     yield _waits("One bus's prices", prices, 95, 100)
     yield _waits(f"The longest statement, {history.largest_entries:,} entries", statements, 95, 100)
 
 
-def _waits(measure: str, seconds: Sequence[float], percentile: int, target_ms: int) -> Row:
+def _waits(measure: str, seconds: Sequence[float], percentile: int, target_ms: int) -> Measurement:
     median_ms, tail_ms = (1000 * np.percentile(seconds, [50, percentile])).tolist()
     figure = f"median {median_ms:.0f} ms, p{percentile} {tail_ms:.0f} ms"
-    return Row(measure, figure, f"p{percentile} under {target_ms} ms", tail_ms < target_ms)
+    return Measurement(measure, figure, f"p{percentile} under {target_ms} ms", tail_ms < target_ms)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -104,7 +106,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             key = keys.issue_key(tx, ADMINISTRATOR, keys.NewKey(role="operator"))
         headers = {"Authorization": f"Bearer {key.secret}"}
         with httpx.Client(base_url=service.url, headers=headers, timeout=60, trust_env=False) as operator:
-            rows: list[Row] = []
+            rows: list[Measurement] = []
             if given.clients:
                 rows += rush_rows(service, operator, case, given.clients, given.seconds)
             if given.days:

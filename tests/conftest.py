@@ -1,4 +1,4 @@
-"""The servers that tests may use, and the rule that nothing is skipped in CI."""
+"""The servers that tests may use, and the rule that only tests of outside data may skip in CI."""
 
 import os
 import uuid
@@ -10,6 +10,7 @@ POSTGRES_SERVER = os.environ.get(
     "GRIDCLEAR_TEST_DATABASE_URL", "postgresql://postgres@127.0.0.1:5432/postgres"
 )
 REDIS_SERVER = os.environ.get("GRIDCLEAR_TEST_BROKER_URL", "redis://127.0.0.1:6379/0")
+NO_OUTSIDE_DATA = "outside data is absent"
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,11 @@ def _fail_a_skip_in_ci(report):
     if (
         report.skipped
         and not hasattr(report, "wasxfail")
+        and NO_OUTSIDE_DATA not in report.longrepr[2]
         and os.environ.get("CI", "").lower() in ("true", "1")
     ):
         report.outcome = "failed"
-        report.longrepr = f"Nothing may be skipped in CI. {report.longrepr[2]}"
+        report.longrepr = f"Only tests of outside data may skip in CI. {report.longrepr[2]}"
     return report
 
 

@@ -1,15 +1,19 @@
 """Cases for the tests: the ones on disk, and tiny ones to work out by arithmetic."""
 
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.parsing import parse
+from tests.conftest import NO_OUTSIDE_DATA
 
 ROOT = Path(__file__).parent.parent
-SHARED = ROOT.parent / "shared"
+OUTSIDE_DATA = Path(os.environ.get("GRIDCLEAR_TEST_DATA") or ROOT.parent / "shared").resolve()
 SIX_BUS = ROOT / "app/examples/six-bus.json"
 MESHED_SMALL = ROOT / "tests/cases/meshed-small.json"
 PAPER_RUNS = json.loads((ROOT / "tests/cases/six-bus.expected.json").read_text())
@@ -19,11 +23,20 @@ def load(path):
     return json.loads(path.read_text())
 
 
-def shared_file(name):
-    """A file of the outside data that may lie beside the checkout; the test skips without it."""
-    if not (SHARED / name).exists():
-        pytest.skip(f"outside data is absent: {name}")
-    return SHARED / name
+def outside_file(name):
+    """A file of the outside data. The test skips if there is no such folder, and fails if it lacks the file."""
+    if not OUTSIDE_DATA.is_dir():
+        pytest.skip(f"{NO_OUTSIDE_DATA}: {name}")
+    assert (OUTSIDE_DATA / name).exists(), f"{OUTSIDE_DATA} lacks {name}"
+    return OUTSIDE_DATA / name
+
+
+def audit(case, result, folder):
+    """What a checker that shares no code with gridclear says of a result."""
+    command = [sys.executable, outside_file("tools/audit.py"), "case.json", "result.json"]
+    (folder / "case.json").write_text(case.model_dump_json())
+    (folder / "result.json").write_text(result.model_dump_json())
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout.strip()
 
 
 def thermal(name, price, up_to_mw, bus="a", **fields):

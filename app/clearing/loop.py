@@ -1,4 +1,9 @@
-"""Column-and-constraint generation: get a robust schedule early, then close the gap by the cheapest means."""
+"""The main loop of column-and-constraint generation.
+
+It solves the LP relaxation for a lower bound, and rounds that up for a first robust schedule. It then
+narrows the gap between the two: branching raises the bound, and dives (small MIPs) find cheaper schedules.
+Only if those stall does HiGHS get the whole MIP.
+"""
 
 import contextlib
 import math
@@ -7,27 +12,34 @@ from concurrent.futures import Executor
 from gridclear.app.clearing.clock import OutOfTime
 from gridclear.app.clearing.commitment import Program, neighbourhood
 from gridclear.app.clearing.master import Master, Point
+from gridclear.app.clearing.progress import Reporter
 from gridclear.app.clearing.schedules import Schedules
 from gridclear.app.clearing.tree import Tree
 from gridclear.app.clearing.warm_start import earlier_choices
 from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Result
 
-# Work is counted and never timed, so that a result can be repeated. The tree gives way to HiGHS's own
-# branch and cut once `_PATIENCE` dives, and the splits beside them, leave `_STALL` of the open gap;
-# or at once if its first splits raise the bound by less than `_WEAK` of the gap that is asked for, as where
-# congestion leaves many small units fractional.
+# These limits count work and never time it, so that a result is the same on any machine.
+#: The most splits of the tree while one dive runs.
 _SPLITS_A_DIVE = 4
-_PATIENCE = 4
-_STALL = 0.8
-_WEAK = 0.15
+#: Branching has stalled if this many dives leave `_STALLED_SHARE` of the gap that was open before them.
+_DIVES_TO_STALL = 4
+_STALLED_SHARE = 0.8
+#: Branching is given up at once if it has raised the bound by less than this share of the gap asked for.
+#: That happens where congestion leaves many small units fractional.
+_LEAST_GAIN_SHARE = 0.15
+#: Where priced demand dwarfs the offers' costs, the gap shrinks, but not below this share of itself.
+_LEAST_GAP_SHARE = 1e-3
 #: A dive aims at this share of the gap.
 _DIVE_GAP_SHARE = 0.25
 
 
 class Loop:
-    def __init__(self, master: Master, schedules: Schedules, gap: float, pool: Executor) -> None:
+    def __init__(
+        self, master: Master, schedules: Schedules, reporter: Reporter, gap: float, pool: Executor
+    ) -> None:
         self._master, self._clock, self._schedules = master, master.clock, schedules
+        self._bounds, self._reporter = schedules.bounds, reporter
         self._asked_gap, self._pool = gap, pool
 
     def run(self, earlier: Result | None) -> None:
@@ -55,7 +67,7 @@ class Loop:
 
     def _branch_and_dive(self, root: Point) -> None:
         """Split the tree for a better bound, while another thread dives for a better schedule."""
-        master, schedules, tree = self._master, self._schedules, Tree(self._master, root)
+        master, schedules, tree = self._master, self._schedules, Tree(self._master, root, self._bounds)
         self._split(tree, 1)
         open_gaps: list[float] = []
         while tree.bound < math.inf:
@@ -67,13 +79,16 @@ class Loop:
             grown = self._split(tree, min(len(open_gaps) + 1, _SPLITS_A_DIVE))
             with self._clock.timing("integer_programs"):
                 found = diving.result()
-            self._clock.end_round("dive")
+            self._reporter.end_round("dive")
             rows = len(master.rows)
             if found.choices is not None:
                 schedules.dispatch_or_mend(found.choices)
             open_gaps.append(self._enough() - tree.bound)
-            stalled = len(open_gaps) > _PATIENCE and open_gaps[-1] >= _STALL * open_gaps[-1 - _PATIENCE]
-            weak = tree.bound - root.cost < _WEAK * self._gap * abs(root.cost)
+            stalled = (
+                len(open_gaps) > _DIVES_TO_STALL
+                and open_gaps[-1] >= _STALLED_SHARE * open_gaps[-1 - _DIVES_TO_STALL]
+            )
+            weak = tree.bound - root.cost < _LEAST_GAIN_SHARE * self._gap * abs(root.cost)
             if self._within_gap() or stalled or weak or (not grown and len(master.rows) == rows):
                 return
 
@@ -83,7 +98,7 @@ class Loop:
                 return False
             if tree.bound < math.inf or self._schedules.best:
                 self._raise_bound(tree.bound)
-            self._clock.end_round("branching")
+            self._reporter.end_round("branching")
         return True
 
     def _commit(self, watch: bool) -> bool:
@@ -91,7 +106,7 @@ class Loop:
         master, schedules, clock = self._master, self._schedules, self._clock
         if not len(master.choices):
             return self._dispatch_only()
-        clock.announce("commitment")
+        self._reporter.announce("commitment")
         program, rows = Program(master, self._gap, schedules.best_solution), len(master.rows)
         if watch:
             program.watch(self._dispatch_in_time, self._raise_bound)
@@ -100,7 +115,7 @@ class Loop:
         if found.bound == math.inf:
             return False
         self._raise_bound(found.bound)
-        clock.end_round("commitment")
+        self._reporter.end_round("commitment")
         if not self._within_gap():
             clock.check()
             if found.choices is not None:
@@ -112,7 +127,7 @@ class Loop:
         rows = len(self._master.rows)
         self._schedules.dispatch(self._master.free.low)
         if self._schedules.best:
-            self._raise_bound(self._clock.upper_bound)
+            self._raise_bound(self._bounds.upper)
         return len(self._master.rows) > rows
 
     def _dispatch_in_time(self, choices: Array) -> None:
@@ -121,7 +136,7 @@ class Loop:
             self._schedules.dispatch_or_mend(choices)
 
     def _raise_bound(self, bound: float) -> bool:
-        self._clock.lower_bound = max(self._clock.lower_bound, min(bound, self._clock.upper_bound))
+        self._bounds.raise_lower(bound)
         return self._within_gap()
 
     @property
@@ -129,12 +144,12 @@ class Loop:
         """A dear bid or a shortage can dwarf what the offers cost, and must not loosen the gap."""
         if (best := self._schedules.best) is None or not best.point.cost:
             return self._asked_gap
-        return self._asked_gap * min(max(best.offered_cost / abs(best.point.cost), 1e-3), 1.0)
+        return self._asked_gap * min(max(best.offered_cost / abs(best.point.cost), _LEAST_GAP_SHARE), 1.0)
 
     def _enough(self, share: float = 1.0) -> float:
         """The lower bound that would put the best schedule within the gap."""
-        cost = self._clock.upper_bound
+        cost = self._bounds.upper
         return cost - share * self._gap * abs(cost) - 1e-6 if self._schedules.best else math.inf
 
     def _within_gap(self, share: float = 1.0) -> bool:
-        return self._schedules.best is not None and self._clock.lower_bound >= self._enough(share)
+        return self._schedules.best is not None and self._bounds.lower >= self._enough(share)

@@ -23,7 +23,7 @@ class Deviation:
 
 
 @dataclass(frozen=True)
-class Meaning:
+class PriceEffect:
     """What one unit of a row's shadow price adds to the prices of a period."""
 
     period: int
@@ -37,12 +37,12 @@ class Meaning:
 
 
 @dataclass(frozen=True)
-class Row:
+class LpRow:
     columns: Indices
     factors: Array
     low: float
     high: float
-    meaning: Meaning | None = None
+    effect: PriceEffect | None = None
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Point:
     reserve_down_mw: Array
     balance_duals: list[Array]
     """λ by period and island, in $ a MW for the period."""
-    binding: list[tuple[Meaning, float]]
+    binding: list[tuple[PriceEffect, float]]
     """The rows that have a shadow price, which is positive at a row's upper bound."""
 
 
@@ -79,7 +79,7 @@ class Master:
         self.reserve_up = Linear.joined((r.reserve_up for r in resources), grid.periods)
         self.reserve_down = Linear.joined((r.reserve_down for r in resources), grid.periods)
         self.choices = np.concatenate([np.empty(0, np.intp), *(r.choices for r in resources)])
-        self.prompts = np.concatenate([np.empty(0, np.intp), *(r.prompts for r in resources)])
+        self.usage = np.concatenate([np.empty(0, np.intp), *(r.usage for r in resources)])
         self.free = Restriction(model.low[self.choices], model.high[self.choices])
         self._held: Array | None = None
         self._choice_sizes = abs(model.matrix[:, self.choices]).sum(axis=0)
@@ -95,10 +95,10 @@ class Master:
         self.solver = highs.new_solver()
         highs.add_columns(self.solver, model.cost, model.low, model.high)
         highs.add_rows(self.solver, model.matrix, model.row_low, model.row_high)
-        self.rows: list[Row] = []
+        self.rows: list[LpRow] = []
         self.add([self._balance(t, k) for t, top in enumerate(grid.topologies) for k in range(top.islands)])
 
-    def add(self, rows: list[Row]) -> None:
+    def add(self, rows: list[LpRow]) -> None:
         if not rows:
             return
         starts = np.cumsum([0, *(len(row.columns) for row in rows)])
@@ -128,18 +128,16 @@ class Master:
         for counted in restriction.counts:
             if counted not in self._count_rows:
                 self._count_rows[counted] = self.solver.getNumRow()
-                self.add([Row(self.choices[list(counted)], np.ones(len(counted)), -np.inf, np.inf)])
+                self.add([LpRow(self.choices[list(counted)], np.ones(len(counted)), -np.inf, np.inf)])
         for counted, row in self._count_rows.items():
             self.solver.changeRowBounds(row, *restriction.counts.get(counted, (-np.inf, np.inf)))
 
-    def solve(self) -> Point | None:
-        """Solve the LP; None if it is infeasible, or cannot beat the best schedule."""
+    def solve(self, cutoff: float) -> Point | None:
+        """Solve the LP; None if it is infeasible, or is found to cost more than `cutoff`."""
         with self.clock.timing("linear_programs"):
             # A cold solve takes fewer iterations than there are rows. A warm one that takes more has stalled.
             patience = self.solver.getNumRow() + 1000
-            highs.set_options(
-                self.solver, objective_bound=self.clock.upper_bound, simplex_iteration_limit=patience
-            )
+            highs.set_options(self.solver, objective_bound=cutoff, simplex_iteration_limit=patience)
             if not highs.solve(self.solver, self.clock):
                 return None
             if self._leaks():
@@ -151,7 +149,7 @@ class Master:
             duals = np.array(found.row_dual[len(self.model.row_high) :])
             buses = len(grid.bus_index)
             injection = self.injection.by_bus(solution, buses) + self.fixed_mw
-            priced = ((self.rows[k].meaning, -duals.item(k)) for k in np.flatnonzero(abs(duals) > 1e-9))
+            priced = ((self.rows[k].effect, -duals.item(k)) for k in np.flatnonzero(abs(duals) > 1e-9))
             return Point(
                 cost=self.solver.getObjectiveValue(),
                 solution=solution,
@@ -159,7 +157,7 @@ class Master:
                 reserve_up_mw=self.reserve_up.by_bus(solution, buses).clip(min=0),
                 reserve_down_mw=self.reserve_down.by_bus(solution, buses).clip(min=0),
                 balance_duals=np.split(duals, np.cumsum([top.islands for top in grid.topologies]))[:-1],
-                binding=[(meaning, price) for meaning, price in priced if meaning],
+                binding=[(effect, price) for effect, price in priced if effect],
             )
 
     def _leaks(self) -> bool:
@@ -172,10 +170,10 @@ class Master:
         strayed = abs(np.array(self.solver.getSolution().col_value)[self.choices] - held)
         return bool((strayed * self._choice_sizes > 1e-6).any())
 
-    def _balance(self, period: int, island: int) -> Row:
+    def _balance(self, period: int, island: int) -> LpRow:
         inside, terms = self.grid.topologies[period].island_of == island, self.injection
         used, demand = inside[terms.bus], -self.fixed_mw[period, inside].sum()
-        return Row(terms.columns[used, period], terms.factors[used, period], demand, demand)
+        return LpRow(terms.columns[used, period], terms.factors[used, period], demand, demand)
 
     def _with_all_reserve(self, solution: Array) -> Array:
         """Raise each unpriced reserve until one of its resource's own rows or bounds stops it."""

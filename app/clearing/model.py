@@ -16,7 +16,7 @@ from gridclear.app.clearing.resources.demand import add_demand
 from gridclear.app.clearing.resources.renewable import add_renewable
 from gridclear.app.clearing.resources.shortage import Relief, add_shortage, reliefs
 from gridclear.app.clearing.resources.storage import add_storage
-from gridclear.app.clearing.resources.terms import Block, Day, Injection, Term, Terms, Variable
+from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Term, Terms, Variable
 from gridclear.app.clearing.resources.thermal import add_thermal
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array, Indices
@@ -60,7 +60,7 @@ class Resource:
     reserve_down: Linear
     cost: Linear
     choices: Indices
-    prompts: Indices
+    usage: Indices
     size_mw: float
     reported: dict[str, Indices]
 
@@ -87,9 +87,9 @@ class Model:
 
 def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
     """`relief_only` makes the model of a diagnosis, in which nothing but shortage has a cost."""
-    day = Day(case.periods, case.period_hours)
-    allowed = list(reliefs(case, day, relief_only))
-    parts: list[tuple[Callable[[Block, Any, Day], Terms], Any]] = [
+    horizon = Horizon(case.periods, case.period_hours)
+    allowed = list(reliefs(case, horizon, relief_only))
+    parts: list[tuple[Callable[[Block, Any, Horizon], Terms], Any]] = [
         (_add_offer, offer) for offer in case.offers
     ]
     parts += [(add_demand, bid) for bid in case.bids] + [(add_shortage, relief) for relief in allowed]
@@ -99,7 +99,7 @@ def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
         terms = []
         for block, (add, item) in zip(model.resources.values(), parts, strict=True):
             clock.check()
-            terms.append(add(block, item, day))
+            terms.append(add(block, item, horizon))
         # The compiler drops a variable that no row or objective uses, but the network's rows come later.
         # HiGHS calls a model without columns empty and does not check its rows, hence the spare one.
         model.spare = pyo.Var(bounds=(0, 0))
@@ -108,7 +108,7 @@ def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
 
     column_of = {id(variable): k for k, variable in enumerate(form.columns)}
     bus_index = {bus.id: k for k, bus in enumerate(case.network.buses)}
-    located = iter([_locate(part, bus_index, column_of, day) for part in terms])
+    located = iter([_locate(part, bus_index, column_of, horizon) for part in terms])
     offers, bids = ({item.id: next(located) for item in items} for items in (case.offers, case.bids))
     shortages = list(zip(allowed, located, strict=True))
 
@@ -136,19 +136,19 @@ def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
     )
 
 
-def _add_offer(block: Block, offer: Offer, day: Day) -> Terms:
+def _add_offer(block: Block, offer: Offer, horizon: Horizon) -> Terms:
     match offer:
         case ThermalOffer():
-            return add_thermal(block, offer, day)
+            return add_thermal(block, offer, horizon)
         case RenewableOffer():
-            return add_renewable(block, offer, day)
+            return add_renewable(block, offer, horizon)
         case StorageOffer():
-            return add_storage(block, offer, day)
+            return add_storage(block, offer, horizon)
         case _:
             assert_never(offer)
 
 
-def _locate(terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], day: Day) -> Resource:
+def _locate(terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], horizon: Horizon) -> Resource:
     def columns(variable: Variable | None) -> Indices:
         return np.array(
             [] if variable is None else [column_of[id(v)] for v in variable.values()], dtype=np.intp
@@ -157,8 +157,10 @@ def _locate(terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], 
     def linear(parts: list[Injection]) -> Linear:
         return Linear(
             np.array([bus_index[part.bus] for part in parts], dtype=np.intp),
-            np.array([columns(part.variable) for part in parts], dtype=np.intp).reshape(-1, day.periods),
-            np.array([np.broadcast_to(part.factor, day.periods) for part in parts]).reshape(-1, day.periods),
+            np.array([columns(part.variable) for part in parts], dtype=np.intp).reshape(-1, horizon.periods),
+            np.array([np.broadcast_to(part.factor, horizon.periods) for part in parts]).reshape(
+                -1, horizon.periods
+            ),
         )
 
     def at_own_bus(pairs: list[Term]) -> Linear:
@@ -167,12 +169,12 @@ def _locate(terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], 
     return Resource(
         bus=bus_index[terms.bus],
         injection=linear(terms.injection),
-        fixed_mw=np.broadcast_to(terms.fixed_mw, day.periods),
+        fixed_mw=np.broadcast_to(terms.fixed_mw, horizon.periods),
         reserve_up=at_own_bus([(terms.reserve_up, 1.0)]),
         reserve_down=at_own_bus([(terms.reserve_down, 1.0)]),
         cost=at_own_bus(terms.cost),
         choices=columns(terms.choices),
-        prompts=columns(terms.prompts),
+        usage=columns(terms.usage),
         size_mw=terms.size_mw,
         reported={name: columns(variable) for name, variable in terms.reported.items()},
     )

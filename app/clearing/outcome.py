@@ -24,10 +24,10 @@ from gridclear.app.market.result import (
 )
 
 
-def read_outcome(case: Case, master: Master, schedule: Schedule) -> Outcome:
+def read_outcome(case: Case, master: Master, schedule: Schedule, lower_bound: float) -> Outcome:
     point, model = schedule.point, master.model
     prices = Prices(point, master.grid, case.period_hours)
-    cost, bound = point.cost, min(master.clock.lower_bound, point.cost)
+    cost, bound = point.cost, min(lower_bound, point.cost)
     gap = (cost - bound) / max(abs(cost), 1e-6)
     served = _served(master, point.solution)
     scenarios = _scenarios(master, schedule, prices)

@@ -41,18 +41,18 @@ class Prices:
         self.shadow = np.zeros_like(point.flow_mw)
         self.scenarios: dict[Deviation, ScenarioPrices] = defaultdict(ScenarioPrices)
         self.contingencies: dict[tuple[int, int, int], float] = defaultdict(float)
-        for meaning, dual in point.binding:
-            t, price = meaning.period, dual / hours
-            self.lmp[t] -= price * grid.topologies[t].shift_sum(meaning.lines)
-            if meaning.contingency:
-                self.contingencies[t, *meaning.contingency] += price
+        for effect, dual in point.binding:
+            t, price = effect.period, dual / hours
+            self.lmp[t] -= price * grid.topologies[t].shift_sum(effect.lines)
+            if effect.contingency:
+                self.contingencies[t, *effect.contingency] += price
                 continue
-            for line, weight in meaning.lines.items():
+            for line, weight in effect.lines.items():
                 self.shadow[t, line] += price * weight
-            if meaning.scenario:
-                self.scenarios[meaning.scenario].level += price * meaning.level
-                for line, weight in meaning.lines.items():
-                    self.scenarios[meaning.scenario].lines[line] += price * weight
+            if effect.scenario:
+                self.scenarios[effect.scenario].level += price * effect.level
+                for line, weight in effect.lines.items():
+                    self.scenarios[effect.scenario].lines[line] += price * weight
 
         self.ump_up, self.ump_down = np.zeros_like(self.lmp), np.zeros_like(self.lmp)
         for scenario, prices in self.scenarios.items():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.app.clearing.master import Deviation, Master, Meaning, Row
+from gridclear.app.clearing.master import Deviation, LpRow, Master, PriceEffect
 from gridclear.app.market.uncertainty import UncertaintySet
 
 
@@ -16,17 +16,17 @@ class Cut:
     lines: dict[int, float]
 
 
-def limit_row(master: Master, period: int, line: int, lost: int | None = None) -> Row:
+def limit_row(master: Master, period: int, line: int, lost: int | None = None) -> LpRow:
     """−F ≤ f[line] ≤ F, in the intact network or after the loss of a line."""
     grid = master.grid
     limit = (grid.limit_mw if lost is None else grid.emergency_limit_mw)[period, line]
     weights = grid.line_weights(period, line, lost)
     columns, factors, constant = master.flow_terms(period, weights)
-    meaning = Meaning(period, weights, contingency=None if lost is None else (line, lost))
-    return Row(columns, factors, -limit - constant, limit - constant, meaning)
+    effect = PriceEffect(period, weights, contingency=None if lost is None else (line, lost))
+    return LpRow(columns, factors, -limit - constant, limit - constant, effect)
 
 
-def cut_row(master: Master, uncertainty: UncertaintySet, cut: Cut) -> Row:
+def cut_row(master: Master, uncertainty: UncertaintySet, cut: Cut) -> LpRow:
     """Σ_i (π⁺·r⁺[i] + π⁻·r⁻[i]) + Σ_l (|η[l]|·F[l] − η[l]·f[l]) ≥ max π·ε, where π = μ − Σ_l Γ[l]·η[l].
 
     Every robust schedule meets this row, whatever μ and η are.
@@ -37,16 +37,16 @@ def cut_row(master: Master, uncertainty: UncertaintySet, cut: Cut) -> Row:
     deviation = uncertainty.worst(prices[uncertainty.buses])
     columns, factors, constant = master.flow_terms(t, cut.lines)
     capacity = sum(abs(weight) * master.grid.limit_mw[t, line] for line, weight in cut.lines.items())
-    return Row(
+    return LpRow(
         np.r_[columns, up.columns[:, t], down.columns[:, t]],
         np.r_[factors, -prices[up.bus].clip(min=0), prices[down.bus].clip(max=0)],
         -np.inf,
         capacity - constant - prices[uncertainty.buses] @ deviation,
-        Meaning(t, cut.lines, cut.level, Deviation(uncertainty, deviation)),
+        PriceEffect(t, cut.lines, cut.level, Deviation(uncertainty, deviation)),
     )
 
 
-def total_rows(master: Master, sets: list[UncertaintySet]) -> list[Row]:
+def total_rows(master: Master, sets: list[UncertaintySet]) -> list[LpRow]:
     """Reserve reaches each set's largest total deviation, each way. The traditional scheme asks no more."""
     return [
         cut_row(master, uncertainty, Cut(sign, {}))

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridclear.app.clearing.bounds import Bounds
 from gridclear.app.clearing.commitment import WHOLE
 from gridclear.app.clearing.master import Master, Point, Restriction
+from gridclear.app.clearing.progress import Reporter
 from gridclear.app.clearing.separation import Separator
 from gridclear.app.market.fields import Array
 from gridclear.app.market.options import Phase
@@ -24,8 +26,10 @@ class Schedule:
 
 
 class Schedules:
-    def __init__(self, master: Master, separator: Separator) -> None:
-        self._master, self._clock, self._separator = master, master.clock, separator
+    def __init__(self, master: Master, separator: Separator, reporter: Reporter) -> None:
+        self._master, self._separator, self._reporter = master, separator, reporter
+        self.bounds = Bounds()
+        reporter.follow(self.bounds)
         self.best: Schedule | None = None
 
     @property
@@ -34,13 +38,13 @@ class Schedules:
 
     def generate(self, phase: Phase, restriction: Restriction) -> Schedule | None:
         """Add rows until the LP breaks none. None if it turns infeasible, or no better than the best."""
-        master, clock = self._master, self._clock
+        master, bounds = self._master, self.bounds
         master.restrict(restriction)
-        while (point := master.solve()) and point.cost < clock.upper_bound:
+        while (point := master.solve(cutoff=bounds.upper)) and point.cost < bounds.upper:
             if phase == "relaxation":
-                clock.lower_bound = point.cost
+                bounds.lower = point.cost
             findings = self._separator.find(point, prove=phase == "dispatch")
-            clock.end_round(phase)
+            self._reporter.end_round(phase)
             if not findings.rows:
                 costs = (offer.cost.values(point.solution).sum() for offer in master.model.offers.values())
                 return Schedule(point, findings.proofs, float(sum(map(abs, costs))))
@@ -52,7 +56,7 @@ class Schedules:
     def dispatch(self, choices: Array) -> None:
         """Hold a commitment, make its dispatch robust, and keep it if it is the best so far."""
         if schedule := self.generate("dispatch", Restriction(choices, choices)):
-            self.best, self._clock.upper_bound = schedule, schedule.point.cost
+            self.best, self.bounds.upper = schedule, schedule.point.cost
 
     def dispatch_or_mend(self, choices: Array) -> None:
         """A MIP's commitment may fail rows that the MIP did not have. Then turn on what more it needs."""
@@ -62,14 +66,14 @@ class Schedules:
     def round_up(self, choices: Array) -> None:
         """Keep on every unit that is used at all, and let the LP add more until the commitment is whole."""
         master = self._master
-        is_unit = master.choices == master.prompts
+        is_unit = master.choices == master.usage
         low = np.where(is_unit, choices > WHOLE, master.free.low)
         while True:
             master.restrict(Restriction(low, master.free.high))
-            point = master.solve()
-            if point is None or point.cost >= self._clock.upper_bound:
+            point = master.solve(cutoff=self.bounds.upper)
+            if point is None or point.cost >= self.bounds.upper:
                 return
-            wanted = (point.solution[master.prompts] > WHOLE) * 1.0
+            wanted = (point.solution[master.usage] > WHOLE) * 1.0
             fractional = is_unit & (wanted - point.solution[master.choices] > WHOLE)
             if not fractional.any() and not self._fails_new_rows(wanted):
                 return

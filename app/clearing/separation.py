@@ -3,10 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
-from gridclear.app.clearing.master import Master, Point, Row
+from gridclear.app.clearing.master import LpRow, Master, Point
 from gridclear.app.clearing.rows import Cut, cut_row, limit_row, total_rows
 from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problems
-from gridclear.app.clearing.search.steps import search
+from gridclear.app.clearing.search.steps import Depth, search
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.result import Proof
 from gridclear.app.market.uncertainty import UncertaintySet
@@ -19,7 +19,7 @@ _MOST_REPEATS = 6
 class Findings:
     """New rows; or none, and how each set was proven."""
 
-    rows: list[Row]
+    rows: list[LpRow]
     proofs: dict[UncertaintySet, Proof] = field(default_factory=dict)
 
 
@@ -49,9 +49,9 @@ class Separator:
                 findings = self._with_scenarios(point, rows, prove)
             return replace(findings, rows=[self._with_margin(row) for row in findings.rows])
 
-    def _with_margin(self, row: Row) -> Row:
+    def _with_margin(self, row: LpRow) -> LpRow:
         """Round-off can break a row that the master has. Adding it again as it was would never end."""
-        if row.meaning is None or row.low == row.high:
+        if row.effect is None or row.low == row.high:
             return row
         key = hash((row.columns.tobytes(), row.factors.round(12).tobytes(), round(row.high, 9)))
         repeats = self._times_found[key]
@@ -64,22 +64,22 @@ class Separator:
     def _add_first_rows(self) -> None:
         self._master.add(total_rows(self._master, self._sets))
 
-    def _with_scenarios(self, point: Point, rows: list[Row], prove: bool) -> Findings:
+    def _with_scenarios(self, point: Point, rows: list[LpRow], prove: bool) -> Findings:
         """A dearer search waits until the cheaper ones find nothing in any period."""
         proofs: dict[UncertaintySet, Proof] = {}
-        for effort in range(3 if prove else 2):
-            if effort and rows:
+        for depth in Depth if prove else (Depth.SINGLE_LINES, Depth.QUICK):
+            if rows and depth is not Depth.SINGLE_LINES:
                 break
             for uncertainty in self._sets:
                 if uncertainty not in proofs:
-                    rows += self._search(uncertainty, point, effort, proofs)
+                    rows += self._search(uncertainty, point, depth, proofs)
         return Findings(rows, proofs)
 
     def _search(
-        self, uncertainty: UncertaintySet, point: Point, effort: int, proofs: dict[UncertaintySet, Proof]
-    ) -> list[Row]:
+        self, uncertainty: UncertaintySet, point: Point, depth: Depth, proofs: dict[UncertaintySet, Proof]
+    ) -> list[LpRow]:
         problem = self._problems.at(uncertainty, point)
-        verdict = search(problem, self._master.clock, effort)
+        verdict = search(problem, self._master.clock, depth)
         if verdict.proof:
             proofs[uncertainty] = verdict.proof
         rows = []

@@ -7,7 +7,7 @@ a MIP, and adds that day of deviations with its own move columns and all its lin
 import numpy as np
 
 from gridclear.app.clearing import highs
-from gridclear.app.clearing.master import Deviation, Meaning, Point, Row
+from gridclear.app.clearing.master import Deviation, LpRow, Point, PriceEffect
 from gridclear.app.clearing.rows import limit_row
 from gridclear.app.clearing.search.exact import exact_search
 from gridclear.app.clearing.search.problem import TOLERANCE_MW
@@ -27,7 +27,7 @@ class TextbookSeparator(Separator):
         if not self._robust:
             super()._add_first_rows()
 
-    def _with_scenarios(self, point: Point, rows: list[Row], prove: bool) -> Findings:
+    def _with_scenarios(self, point: Point, rows: list[LpRow], prove: bool) -> Findings:
         for uncertainty in self._sets:
             if (deviation := self._worst(uncertainty, point)) is not None:
                 rows += self._recourse(Deviation(uncertainty, deviation))
@@ -38,14 +38,14 @@ class TextbookSeparator(Separator):
         for sign, needed, covered in zip((-1, 1), uncertainty.totals, problem.totals, strict=True):
             if abs(needed - covered) > TOLERANCE_MW:
                 return uncertainty.worst(np.full(len(uncertainty.buses), float(sign)))
-        if not len(problem.sides) or not len(problem.up):
+        if not len(problem.limits) or not len(problem.up):
             return None
         violation = exact_search(problem, self._master.clock)
         if violation is None:
             return None
-        return uncertainty.worst(violation.level - violation.weights @ problem.sides.deviations)
+        return uncertainty.worst(violation.level - violation.weights @ problem.limits.deviations)
 
-    def _recourse(self, scenario: Deviation) -> list[Row]:
+    def _recourse(self, scenario: Deviation) -> list[LpRow]:
         """A move δ for each bus within its reserves, Σδ = Σε, and the island's lines within their limits."""
         master, uncertainty = self._master, scenario.uncertainty
         master.clock.check()
@@ -57,11 +57,13 @@ class TextbookSeparator(Separator):
         moves = highs.add_columns(master.solver, np.zeros(len(buses)), -free, free)
 
         total = -scenario.mw.sum()
-        rows = [Row(moves, -np.ones(len(buses)), total, total, Meaning(t, level=1.0, scenario=scenario))]
+        rows = [
+            LpRow(moves, -np.ones(len(buses)), total, total, PriceEffect(t, level=1.0, scenario=scenario))
+        ]
         for bus, move in zip(buses, moves, strict=True):
             for sign, reserve in ((1.0, up), (-1.0, down)):
                 held = reserve.columns[reserve.bus == bus, t]
-                rows.append(Row(np.r_[move, held], np.r_[sign, -np.ones(len(held))], -np.inf, 0.0))
+                rows.append(LpRow(np.r_[move, held], np.r_[sign, -np.ones(len(held))], -np.inf, 0.0))
         limits = master.grid.limit_mw[t]
         for line in np.flatnonzero(
             np.isfinite(limits) & (topology.island_of_line == uncertainty.island)
@@ -70,6 +72,6 @@ class TextbookSeparator(Separator):
             columns, factors, constant = master.flow_terms(t, {line: 1.0})
             constant -= float(shift[uncertainty.buses] @ scenario.mw)
             bounds = -limits[line] - constant, limits[line] - constant
-            meaning = Meaning(t, {line: 1.0}, scenario=scenario)
-            rows.append(Row(np.r_[columns, moves], np.r_[factors, shift[buses]], *bounds, meaning))
+            effect = PriceEffect(t, {line: 1.0}, scenario=scenario)
+            rows.append(LpRow(np.r_[columns, moves], np.r_[factors, shift[buses]], *bounds, effect))
         return rows

@@ -6,7 +6,7 @@ Nothing is taken on trust. Each row is built afresh and holds for any case, and 
 import numpy as np
 
 from gridclear.app.clearing.commitment import WHOLE
-from gridclear.app.clearing.master import Master, Row
+from gridclear.app.clearing.master import LpRow, Master
 from gridclear.app.clearing.rows import Cut, cut_row, limit_row
 from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Result, Scenario
@@ -15,7 +15,7 @@ from gridclear.app.market.uncertainty import UncertaintySet
 _NEARLY_FULL = 0.98
 
 
-def earlier_rows(master: Master, sets: list[UncertaintySet], earlier: Result) -> list[Row]:
+def earlier_rows(master: Master, sets: list[UncertaintySet], earlier: Result) -> list[LpRow]:
     """The limits of lines that were nearly full, and the scenarios that bound in the periods of `sets`."""
     grid, rows = master.grid, []
     for name, line in grid.line_index.items():
@@ -32,7 +32,7 @@ def earlier_rows(master: Master, sets: list[UncertaintySet], earlier: Result) ->
 def earlier_choices(master: Master, earlier: Result, relaxed: Array) -> Array:
     """The earlier commitment, and the relaxation rounded up for storage and for units that are new."""
     choices = np.zeros(len(relaxed))
-    choices[master.choices] = relaxed[master.prompts] > WHOLE
+    choices[master.choices] = relaxed[master.usage] > WHOLE
     for name, resource in master.model.offers.items():
         if resource.size_mw and name in earlier.offers and earlier.offers[name].committed:
             choices[resource.choices] = earlier.offers[name].committed

@@ -20,10 +20,10 @@ def report(
     It shows every participant's awards and money, so pass it on with care.
     """
     from gridclear.app.console.report import report as as_html
-    from gridclear.app.console.views.day import Day
+    from gridclear.app.console.views.day import ShownDay
     from gridclear.app.verification.shapes import identity_faults, shape_faults
 
-    day = Day(case_from(case_file), result_from(result_file))
+    day = ShownDay(case_from(case_file), result_from(result_file))
     check_writable(output, case_file, result_file)
     if any(identity_faults(day.case, day.result)):
         fail(Exit.BAD_INPUT, f"{result_file} is not a result of {case_file}; give the case that was cleared")

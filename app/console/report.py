@@ -12,7 +12,7 @@ from markupsafe import Markup
 from gridclear.app.console.charts import plotly_script
 from gridclear.app.console.templating import environment
 from gridclear.app.console.views import PAGES
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 from gridclear.app.console.views.diagram import diagram
 from gridclear.app.console.views.money import money
 from gridclear.app.console.views.network import network
@@ -21,7 +21,7 @@ from gridclear.app.console.views.schedule import schedule
 from gridclear.app.console.views.why import why
 
 
-def report(day: Day) -> bytes:
+def report(day: ShownDay) -> bytes:
     static = files("gridclear.app.console") / "static"
     styles = [(static / name).read_text("utf-8") for name in ("console.css", "results.css")]
     scripts, views = [], {}
@@ -40,7 +40,7 @@ def report(day: Day) -> bytes:
     return page.encode()
 
 
-def _views(day: Day) -> dict[str, Any]:
+def _views(day: ShownDay) -> dict[str, Any]:
     """Every choice of bus and period is rendered here, by the console's templates, and packed."""
     heat = prices(day)
     periods = range(1, day.case.periods + 1)
@@ -57,7 +57,9 @@ def _views(day: Day) -> dict[str, Any]:
     return {
         "views": {"prices": heat, "schedule": schedule(day), "money": money(day)},
         "choices": b64encode(packed).decode(),
-        "dearest_bus": max(heat.buses, key=lambda bus: day.result.buses[bus].lmp[day.telling_period - 1]),
+        "dearest_bus": max(
+            heat.buses, key=lambda bus: day.result.buses[bus].lmp[day.most_congested_period - 1]
+        ),
     }
 
 

@@ -5,7 +5,7 @@ from threading import Lock
 
 from sqlalchemy import Connection
 
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 from gridclear.app.market.case import Case
 from gridclear.app.market.result import Result
 from gridclear.app.store.access import Caller
@@ -13,18 +13,18 @@ from gridclear.app.store.solving.clearings import Clearing, case_json, result_js
 
 _MOST = 3
 
-_days: OrderedDict[tuple[object, ...], Day] = OrderedDict()
+_days: OrderedDict[tuple[object, ...], ShownDay] = OrderedDict()
 _lock = Lock()
 
 
-def day_of(tx: Connection, caller: Caller, clearing: Clearing) -> Day:
+def day_of(tx: Connection, caller: Caller, clearing: Clearing) -> ShownDay:
     """Only a caller who may see a clearing can have got one from the store. Its result never changes."""
     key = clearing.id, clearing.case_hash, clearing.finished_at
     # The lock is held while reading, so that several clicks on a large result parse it once.
     with _lock:
         if key not in _days:
             case = Case.model_validate_json(case_json(tx, caller, clearing.id))
-            _days[key] = Day(case, Result.model_validate_json(result_json(tx, caller, clearing.id)))
+            _days[key] = ShownDay(case, Result.model_validate_json(result_json(tx, caller, clearing.id)))
             if len(_days) > _MOST:
                 _days.popitem(last=False)
         _days.move_to_end(key)

@@ -10,7 +10,7 @@ from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, Value, refu
 from gridclear.app.formats.sheets.columns import holds, label_of, with_unit
 from gridclear.app.formats.sheets.items import Context, Reading
 from gridclear.app.formats.sheets.layouts import Rows, compact_sheets
-from gridclear.app.formats.sheets.periods import Day
+from gridclear.app.formats.sheets.periods import DeliveryDay
 from gridclear.app.formats.sheets.values import Names, Numbers, read_flag, read_text
 from gridclear.app.formats.sheets.writing import write_workbook
 from gridclear.app.formats.sheets.xlsx_in import read_xlsx
@@ -65,7 +65,7 @@ def read_case_workbook(content: bytes) -> Case:
     buses = _listed(own["buses"], "buses", Names(), places, faults)
     faults.raise_any()
 
-    day = Day(frame.periods, frame.period_minutes, frame.start, frame.time_zone)
+    day = DeliveryDay(frame.periods, frame.period_minutes, frame.start, frame.time_zone)
     reading = Reading(Context(day, buses, whole_case=True))
     reading.read(sheet for sheet in sheets if sheet not in own.values())
     lines = reading.items.get("lines", [])

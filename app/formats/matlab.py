@@ -26,13 +26,13 @@ _ENDS = {"\n", ";", ","}
 
 
 @dataclass(frozen=True)
-class Row:
+class MatrixRow:
     line: int
     values: list[float]
 
 
 #: A cell array is read as None: it holds names, which a case does not keep.
-Value = float | str | list[Row] | None
+Value = float | str | list[MatrixRow] | None
 _Token = tuple[str, str, int]
 
 
@@ -78,15 +78,15 @@ def _value(tokens: Iterator[_Token]) -> Value:
     raise _code(line)
 
 
-def _matrix(tokens: Iterator[_Token], opened: int) -> list[Row]:
-    rows: list[Row] = []
+def _matrix(tokens: Iterator[_Token], opened: int) -> list[MatrixRow]:
+    rows: list[MatrixRow] = []
     in_row = False
     for kind, word, line in tokens:
         if word == "]":
             return rows
         if kind == "number":
             if not in_row:
-                rows.append(Row(line, []))
+                rows.append(MatrixRow(line, []))
             rows[-1].values.append(_number(word))
         elif word not in _ENDS:
             raise InputError([Fault((f"line {line}",), "a table may hold only plain numbers", word[:100])])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridclear.app.formats.conversion import GENERATOR, RETAILER, Converted, ConvertOptions, offer_curve
-from gridclear.app.formats.matlab import Row, Value, read_assignments
+from gridclear.app.formats.matlab import MatrixRow, Value, read_assignments
 from gridclear.app.market.case import Case
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.network import MIN_REACTANCE_PU
@@ -54,7 +54,7 @@ _PIECEWISE, _POLYNOMIAL = 1, 2
 class _Record:
     table: str
     number: int
-    row: Row
+    row: MatrixRow
 
     def __getitem__(self, column: str) -> float:
         return self.row.values[_COLUMNS[self.table].index(column)]

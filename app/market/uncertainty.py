@@ -47,12 +47,17 @@ class UncertaintySet:
         return share * bound
 
 
-def uncertainty_sets(case: Case, grid: Grid) -> list[UncertaintySet]:
-    """The sets that hold more than zero, in order of period."""
+def bus_bounds_mw(case: Case, grid: Grid) -> Array:
+    """[direction, period, bus]: Λ times the upward and the downward bound, both positive."""
     bounds = np.zeros((2, case.periods, len(grid.bus_index)))
     for source in case.uncertainties:
         bounds[:, :, grid.bus_index[source.bus]] += source.bounds_mw(case.periods)
-    up, down = case.rules.bus_budget * bounds
+    return case.rules.bus_budget * bounds
+
+
+def uncertainty_sets(case: Case, grid: Grid) -> list[UncertaintySet]:
+    """The sets that hold more than zero, in order of period."""
+    up, down = bus_bounds_mw(case, grid)
     budget = len(grid.bus_index) if case.rules.system_budget is None else case.rules.system_budget
     sets = []
     for t, topology in enumerate(grid.topologies if budget else []):

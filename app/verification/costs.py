@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.app.market.fields import Array, by_period
 from gridclear.app.market.positions import Bid
 from gridclear.app.market.result import OfferAward
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import HALF_CENT, PRINTED
 
 #: The share of a cost that the solver's own tolerances can move it by.
@@ -21,7 +21,7 @@ def award_cost_faults(
     yield from _sum_faults(f"offer {offer_id}'s award", award.cost, parts)
 
 
-def priced_demand_mw(day: Day) -> Array:
+def priced_demand_mw(day: CheckedDay) -> Array:
     """By bid, what it is served beyond its fixed demand net of its share of the shed."""
     buses, sheddable_mw = day.buses_of(day.case.bids), np.maximum(day.fixed_mw, 0)
     at_bus_mw = day.by_bus(day.case.bids, sheddable_mw)[buses]
@@ -40,7 +40,7 @@ def cleared_steps(bid: Bid, priced_mw: Array) -> Iterator[tuple[Array, Array, Ar
     yield from zip(np.take_along_axis(prices, order, 0), sizes_mw, served_mw, strict=True)
 
 
-def cost_faults(day: Day) -> Iterator[str]:
+def cost_faults(day: CheckedDay) -> Iterator[str]:
     outcome, rules = day.outcome, day.case.rules
     cost = outcome.cost or 0.0
     parts = [(award.cost, PRINTED) for award in outcome.offers.values()]

@@ -13,7 +13,7 @@ from gridclear.app.verification.deviations import DeviationSet
 from gridclear.app.verification.network import Topology
 
 
-class Day:
+class CheckedDay:
     """The outcome must have the shape of its case. Flows are computed here, never read from it."""
 
     def __init__(self, case: Case, outcome: Outcome) -> None:

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import TOLERANCE_MW, excess_by_row
 
 #: Outage factors are dense, so they are computed for this many losses at a time.
 _LOSSES_AT_ONCE = 128
 
 
-def flow_faults(day: Day) -> Iterator[str]:
+def flow_faults(day: CheckedDay) -> Iterator[str]:
     for t in range(day.periods):
         topology = day.topology[t]
         surplus_mw = topology.island_sums(day.injection_mw[:, t])
@@ -28,7 +28,7 @@ def flow_faults(day: Day) -> Iterator[str]:
         yield from _contingency_faults(day)
 
 
-def _contingency_faults(day: Day) -> Iterator[str]:
+def _contingency_faults(day: CheckedDay) -> Iterator[str]:
     listed = np.unique([day.line_index[name] for name in day.case.network.contingencies])
     for topology, periods in day.topologies:
         for first in range(0, len(listed), _LOSSES_AT_ONCE):

@@ -6,11 +6,11 @@ import numpy as np
 
 from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Scenario
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import PRINTED, TOLERANCE_MW, TOLERANCE_PRICE, excess_by_row
 
 
-def price_faults(day: Day) -> Iterator[str]:
+def price_faults(day: CheckedDay) -> Iterator[str]:
     prices = _Prices(day)
     yield from prices.sign_faults()
     yield from prices.component_faults()
@@ -25,7 +25,7 @@ def price_faults(day: Day) -> Iterator[str]:
 class _Prices:
     """Builds up the prices that the scenarios and contingencies imply, checking each on the way."""
 
-    def __init__(self, day: Day) -> None:
+    def __init__(self, day: CheckedDay) -> None:
         self.day = day
         self.shadow = day.table(day.outcome.lines[name].shadow_price for name in day.line_ids)
         self.in_scenarios, self.in_contingencies = np.zeros_like(self.shadow), np.zeros_like(self.shadow)

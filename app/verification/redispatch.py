@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from gridclear.app.market.fields import Array, Indices
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import TOLERANCE_MW
 
 #: A MW of headroom on the lines is worth so little that no shortfall is ever accepted for it.
@@ -29,11 +29,11 @@ class Response:
 class Redispatch:
     """One island in period `t`, counted from 0, as an LP that is kept warm between deviations.
 
-    `buses` are the ones that deviate, all in one island, as in `Day.deviation_sets`. A deviation may lie
+    `buses` are the ones that deviate, all in one island, as in `day.deviation_sets`. A deviation may lie
     beyond the set. With `count_uncovered`, uncertainty that the result leaves uncovered acts as reserve.
     """
 
-    def __init__(self, day: Day, t: int, buses: Indices, *, count_uncovered: bool = False) -> None:
+    def __init__(self, day: CheckedDay, t: int, buses: Indices, *, count_uncovered: bool = False) -> None:
         self._topology = day.topology[t]
         inside = self._topology.island_of == self._topology.island_of[buses[0]]
         self.up_mw = inside * (

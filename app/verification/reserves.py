@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.app.market.fields import Array, by_period
 from gridclear.app.market.offers import ReserveOffer, StorageOffer, ThermalOffer
 from gridclear.app.market.result import OfferAward
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import PRINTED, excess
 
 _UNPRICED = ReserveOffer()
@@ -41,7 +41,9 @@ class Reserve:
         return np.minimum(np.maximum(deliverable_mw, 0), self._cap_mw)
 
 
-def reserves_of(day: Day, offer: ThermalOffer | StorageOffer, award: OfferAward) -> tuple[Reserve, Reserve]:
+def reserves_of(
+    day: CheckedDay, offer: ThermalOffer | StorageOffer, award: OfferAward
+) -> tuple[Reserve, Reserve]:
     bus, name = day.bus_index[offer.bus], f"offer {offer.id}'s"
     up_mw, down_mw = np.array(award.reserve_up_mw), -np.array(award.reserve_down_mw)
     return (

@@ -9,13 +9,13 @@ from gridclear.app.market.fields import Array, by_period
 from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer
 from gridclear.app.market.result import OfferAward
 from gridclear.app.verification.costs import award_cost_faults, cleared_steps, priced_demand_mw
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import PRINTED, TOLERANCE_MW, TOLERANCE_PRICE, excess, excess_by_row
 from gridclear.app.verification.reserves import reserves_of
 from gridclear.app.verification.thermal import highest_mw, thermal_faults
 
 
-def resource_faults(day: Day) -> Iterator[str]:
+def resource_faults(day: CheckedDay) -> Iterator[str]:
     for offer in day.case.offers:
         award = day.outcome.offers[offer.id]
         match offer:
@@ -32,7 +32,7 @@ def resource_faults(day: Day) -> Iterator[str]:
         yield from _shortage_faults(day)
 
 
-def _renewable_faults(day: Day, offer: RenewableOffer, award: OfferAward) -> Iterator[str]:
+def _renewable_faults(day: CheckedDay, offer: RenewableOffer, award: OfferAward) -> Iterator[str]:
     name, mw, price = f"offer {offer.id}", np.array(award.mw), by_period(offer.price, day.periods)
     spare_mw, free_mw = (
         by_period(offer.forecast_mw, day.periods) - mw,
@@ -46,7 +46,7 @@ def _renewable_faults(day: Day, offer: RenewableOffer, award: OfferAward) -> Ite
     yield from _incentive_faults(name, day.lmp[day.bus_index[offer.bus]] - price, spare_mw, free_mw)
 
 
-def _storage_faults(day: Day, offer: StorageOffer, award: OfferAward) -> Iterator[str]:
+def _storage_faults(day: CheckedDay, offer: StorageOffer, award: OfferAward) -> Iterator[str]:
     name, mw, stored_mwh = f"offer {offer.id}", np.array(award.mw), np.array(award.stored_mwh)
     spare_up_mw = by_period(offer.discharge_mw, day.periods) - mw
     spare_down_mw = by_period(offer.charge_mw, day.periods) + mw
@@ -73,7 +73,7 @@ def _storage_faults(day: Day, offer: StorageOffer, award: OfferAward) -> Iterato
     yield from award_cost_faults(offer.id, award, costs)
 
 
-def _demand_faults(day: Day) -> Iterator[str]:
+def _demand_faults(day: CheckedDay) -> Iterator[str]:
     bids, priced_mw = day.case.bids, priced_demand_mw(day)
     offered_mw = np.zeros_like(priced_mw)
     for k, bid in enumerate(bids):
@@ -92,7 +92,7 @@ def _incentive_faults(name: str, margin: Array, can_rise_mw: Array, can_fall_mw:
     yield from excess(gain, f"{name} gains from leaving its schedule", "$/MWh", TOLERANCE_PRICE)
 
 
-def _shortage_faults(day: Day) -> Iterator[str]:
+def _shortage_faults(day: CheckedDay) -> Iterator[str]:
     case, rules = day.case, day.case.rules
     supply_mw = day.by_bus(case.offers, (np.maximum(_most_output_mw(o, day.periods), 0) for o in case.offers))
     allowed = {

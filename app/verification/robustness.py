@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridclear.app.market.fields import Array
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.deviations import DeviationSet
 from gridclear.app.verification.faults import TOLERANCE_MW
 from gridclear.app.verification.redispatch import Redispatch, RedispatchError
@@ -16,7 +16,7 @@ _CLIMBS = 4
 _STEPS_A_CLIMB = 3
 
 
-def robustness_faults(day: Day) -> Iterator[str]:
+def robustness_faults(day: CheckedDay) -> Iterator[str]:
     robust = day.case.rules.scheme == "robust"
     up_mw = day.reserve_up_mw + day.shortage_mw["uncovered_up"]
     down_mw = day.shortage_mw["uncovered_down"] - day.reserve_down_mw
@@ -33,7 +33,9 @@ def robustness_faults(day: Day) -> Iterator[str]:
                     yield f"the redispatch of period {t + 1} could not be checked: {error}"
 
 
-def _total_faults(day: Day, t: int, deviations: DeviationSet, up_mw: Array, down_mw: Array) -> Iterator[str]:
+def _total_faults(
+    day: CheckedDay, t: int, deviations: DeviationSet, up_mw: Array, down_mw: Array
+) -> Iterator[str]:
     topology = day.topology[t]
     island = topology.islands[topology.island_of[deviations.buses[0]]]
     for word, sign, reserve_mw in (("upward", 1.0, up_mw), ("downward", -1.0, down_mw)):
@@ -45,7 +47,7 @@ def _total_faults(day: Day, t: int, deviations: DeviationSet, up_mw: Array, down
             )
 
 
-def _delivery_faults(day: Day, t: int, deviations: DeviationSet) -> Iterator[str]:
+def _delivery_faults(day: CheckedDay, t: int, deviations: DeviationSet) -> Iterator[str]:
     redispatch = Redispatch(day, t, deviations.buses, count_uncovered=True)
     threats = _threats(day, t, deviations, redispatch)
     if not threats:
@@ -65,7 +67,9 @@ def _delivery_faults(day: Day, t: int, deviations: DeviationSet) -> Iterator[str
             deviation_mw = deviations.worst(response.strain)
 
 
-def _trials(day: Day, t: int, deviations: DeviationSet, threats: list[Array]) -> Iterator[tuple[Array, int]]:
+def _trials(
+    day: CheckedDay, t: int, deviations: DeviationSet, threats: list[Array]
+) -> Iterator[tuple[Array, int]]:
     """Deviations to try, each with the number of steps to climb from it."""
     if deviations.vertex_count() <= _FEW_VERTICES:
         yield from ((vertex, 1) for vertex in deviations.vertices())
@@ -80,7 +84,7 @@ def _trials(day: Day, t: int, deviations: DeviationSet, threats: list[Array]) ->
                 yield listed_mw, 1
 
 
-def _threats(day: Day, t: int, deviations: DeviationSet, redispatch: Redispatch) -> list[Array]:
+def _threats(day: CheckedDay, t: int, deviations: DeviationSet, redispatch: Redispatch) -> list[Array]:
     """The deviations that most overload a line when every resource moves in proportion to its reserve.
 
     If there is none, and the totals suffice, that rule alone proves the period robust.

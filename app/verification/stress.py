@@ -9,7 +9,7 @@ from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Result
 from gridclear.app.market.stress import StressLevel, StressPlan, WorstDraw
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.deviations import DeviationSet
 from gridclear.app.verification.faults import TOLERANCE_MW
 from gridclear.app.verification.redispatch import Redispatch
@@ -25,7 +25,7 @@ def stress_test(case: Case, result: Result, plan: StressPlan | None = None) -> l
         )
     if result.status == "infeasible":
         raise InputError([Fault(("status",), "an infeasible result has no schedule to test")])
-    day = Day(case, result)
+    day = CheckedDay(case, result)
     shortfall_mw = np.zeros((len(plan.scales), case.periods, plan.draws))
     tested = 0
     for t in range(case.periods):
@@ -38,7 +38,7 @@ def stress_test(case: Case, result: Result, plan: StressPlan | None = None) -> l
     return [_level(day, plan, scale, mw, tested) for scale, mw in zip(plan.scales, shortfall_mw, strict=True)]
 
 
-def _sets(day: Day, t: int) -> list[DeviationSet]:
+def _sets(day: CheckedDay, t: int) -> list[DeviationSet]:
     return [deviations for deviations in day.deviation_sets(t) if deviations.budget]
 
 
@@ -59,7 +59,7 @@ def _draws(deviations: DeviationSet, plan: StressPlan, t: int, scale: float) -> 
         yield shares * bound
 
 
-def _level(day: Day, plan: StressPlan, scale: float, shortfall_mw: Array, periods: int) -> StressLevel:
+def _level(day: CheckedDay, plan: StressPlan, scale: float, shortfall_mw: Array, periods: int) -> StressLevel:
     short, worst = shortfall_mw > TOLERANCE_MW, None
     if short.any():
         t, k = divmod(int(shortfall_mw.round(6).argmax()), plan.draws)

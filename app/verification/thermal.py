@@ -8,7 +8,7 @@ from gridclear.app.market.fields import Array, by_period
 from gridclear.app.market.offers import ThermalOffer
 from gridclear.app.market.result import OfferAward
 from gridclear.app.verification.costs import award_cost_faults
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import PRINTED, TOLERANCE_PRICE, breach, excess
 from gridclear.app.verification.reserves import reserves_of
 
@@ -18,7 +18,7 @@ _INSTANT_HOURS = 1e-9
 _TRIAL_MOVES_MW = np.array([[-1.0], [0.0], [1.0]])
 
 
-def thermal_faults(day: Day, offer: ThermalOffer, award: OfferAward) -> Iterator[str]:
+def thermal_faults(day: CheckedDay, offer: ThermalOffer, award: OfferAward) -> Iterator[str]:
     unit = _Unit(day, offer, award)
     yield from unit.commitment_faults()
     yield from unit.output_faults()
@@ -36,7 +36,7 @@ def highest_mw(offer: ThermalOffer, periods: int) -> Array:
 
 
 class _Unit:
-    def __init__(self, day: Day, offer: ThermalOffer, award: OfferAward) -> None:
+    def __init__(self, day: CheckedDay, offer: ThermalOffer, award: OfferAward) -> None:
         periods = day.periods
         self.offer, self.hours, self.name = offer, day.hours, f"offer {offer.id}"
         self.mw, self.on = np.array(award.mw), np.array(award.committed, dtype=bool)

@@ -6,7 +6,7 @@ from gridclear.app.market.case import Case
 from gridclear.app.market.result import Result
 from gridclear.app.verification.books import book_faults
 from gridclear.app.verification.costs import cost_faults
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.flows import flow_faults
 from gridclear.app.verification.prices import price_faults
 from gridclear.app.verification.resources import resource_faults
@@ -23,7 +23,7 @@ def verify(case: Case, result: Result) -> list[str]:
         return faults
     # Absent limits are infinite, and their products with zero are never read.
     with np.errstate(all="ignore"):
-        day = Day(case, result)
+        day = CheckedDay(case, result)
         for check in (resource_faults, flow_faults, cost_faults, price_faults, robustness_faults):
             faults += check(day)
     return faults + list(book_faults(case, result))

@@ -9,7 +9,7 @@ from gridclear.app.formats.csv_out import csv_file
 from gridclear.app.formats.sheets.columns import MODELS
 from gridclear.app.formats.sheets.items import Context, read_items
 from gridclear.app.formats.sheets.layouts import cells_of, template_rows
-from gridclear.app.formats.sheets.periods import Day
+from gridclear.app.formats.sheets.periods import DeliveryDay
 from gridclear.app.formats.sheets.values import DecimalMark
 from gridclear.app.formats.sheets.writing import write_workbook
 from gridclear.app.market.case import id_order
@@ -103,7 +103,7 @@ def template(
 def _context(tx: Connection, caller: Caller, market_id: str) -> Context:
     caller.require("operator", "participant")
     market = get_market(tx, market_id)
-    day = Day(market.periods, market.period_minutes, market.start, market.time_zone)
+    day = DeliveryDay(market.periods, market.period_minutes, market.start, market.time_zone)
     registered: dict[str, dict[str, dict[str, Any]]] = {}
     if caller.role == "operator":
         buses = {bus.id for bus in load_network(tx, market.network).buses}

@@ -12,7 +12,7 @@ from gridclear.app.formats.json_files import load_json
 from gridclear.app.market import fields, study
 from gridclear.app.market.errors import InputError
 from gridclear.app.settings import Settings
-from tests.markets import ROOT, shared_file
+from tests.markets import ROOT, outside_file
 
 JSON = {"Content-Type": "application/json"}
 SMALL = {"max_body_mb": 0.01, "max_operator_body_mb": 0.1}
@@ -171,7 +171,7 @@ def test_the_largest_case_at_96_periods_is_well_within_the_limits():
             return [by_quarter_hour(value) for value in part for _ in range(4 if series else 1)]
         return part
 
-    case = by_quarter_hour(json.loads(shared_file("cases/goc-2000.json").read_text()))
+    case = by_quarter_hour(json.loads(outside_file("cases/goc-2000.json").read_text()))
     assert len(case["bids"][0]["demand_mw"]) == 96
     assert 3 * len(json.dumps(case)) < Settings().max_body_mb * 1e6
 

@@ -10,7 +10,7 @@ from gridclear.app.market.grid import Grid
 from gridclear.app.market.options import ClearingOptions
 from gridclear.app.market.rights import rights_faults
 from gridclear.app.pipeline import clear_market
-from tests.markets import SIX_BUS, item, line, shared_file, thermal, tiny
+from tests.markets import SIX_BUS, item, line, outside_file, thermal, tiny
 
 approx = pytest.approx
 UNITS = [thermal("cheap", 10, 500), thermal("dear", 50, 500, bus="b")]
@@ -143,7 +143,7 @@ def test_every_kind_of_infeasibility_is_diagnosed(case, words):
 
 
 def test_the_118_bus_diagnosis_is_the_relief_that_makes_it_clear():
-    case = read_case(shared_file("cases/ieee-118.json")).with_rules(bus_budget=0.3)
+    case = read_case(outside_file("cases/ieee-118.json")).with_rules(bus_budget=0.3)
     diagnosis = clear_market(case).diagnosis
     assert {b.period for b in diagnosis.bottlenecks} == {s.period for s in diagnosis.shortages} != set()
     priced = clear_market(case.with_rules(reserve_shortage_price=100_000.0))

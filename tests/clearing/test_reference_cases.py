@@ -1,13 +1,12 @@
 """Larger cases against optima from a separate solver, and the outside audit of their results."""
 
-import subprocess
-import sys
+from functools import cache
 
 import pytest
 
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.pipeline import clear_market
-from tests.markets import MESHED_SMALL, SIX_BUS, shared_file
+from tests.markets import MESHED_SMALL, SIX_BUS, audit, outside_file
 
 #: The optimum lies between the proven bound and the best known cost.
 OPTIMA = [
@@ -21,18 +20,24 @@ OPTIMA = [
 ]
 
 
-@pytest.mark.parametrize(("source", "rules", "bound", "best"), OPTIMA)
-def test_a_result_is_within_its_gap_of_the_optimum_and_passes_the_audit(source, rules, bound, best, tmp_path):
-    audit = shared_file("tools/audit.py")
-    case = read_case(shared_file(f"cases/{source}.json") if isinstance(source, str) else source).with_rules(
-        **rules
-    )
-    result = clear_market(case)
+each_case = pytest.mark.parametrize(("source", "rules", "bound", "best"), OPTIMA)
+
+
+@cache
+def cleared(source, **rules):
+    path = outside_file(f"cases/{source}.json") if isinstance(source, str) else source
+    case = read_case(path).with_rules(**rules)
+    return case, clear_market(case)
+
+
+@each_case
+def test_a_result_is_within_its_gap_of_the_optimum(source, rules, bound, best):
+    case, result = cleared(source, **rules)
     assert result.status == "optimal"
     assert result.lower_bound <= best
     assert bound <= result.cost <= best / (1 - case.rules.gap)
 
-    (tmp_path / "case.json").write_text(case.model_dump_json())
-    (tmp_path / "result.json").write_text(result.model_dump_json())
-    command = [sys.executable, audit, "case.json", "result.json"]
-    assert subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout == "0 faults\n"
+
+@each_case
+def test_a_result_passes_the_outside_audit(source, rules, bound, best, tmp_path):
+    assert audit(*cleared(source, **rules), tmp_path) == "0 faults"

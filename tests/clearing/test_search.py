@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.search.exact import exact_search
-from gridclear.app.clearing.search.problem import Problem, Sides
-from gridclear.app.clearing.search.steps import search
+from gridclear.app.clearing.search.problem import FlowLimits, Problem
+from gridclear.app.clearing.search.steps import Depth, search
 from gridclear.app.market.uncertainty import UncertaintySet
 
 
@@ -21,11 +21,11 @@ def vertices(uncertainty):
 
 
 def least_overload(problem, deviation):
-    sides, movers = problem.sides, len(problem.up)
+    limits, movers = problem.limits, len(problem.up)
     return linprog(
         np.r_[np.zeros(movers), 1],
-        np.c_[sides.moves, -np.ones(len(sides))],
-        sides.room + sides.deviations @ deviation,
+        np.c_[limits.moves, -np.ones(len(limits))],
+        limits.room + limits.deviations @ deviation,
         [np.r_[np.ones(movers), 0]],
         [deviation.sum()],
         [*zip(-problem.down, problem.up, strict=True), (None, None)],
@@ -48,7 +48,11 @@ def problem_with_margins(seed):
 
     def with_room(extra):
         return Problem(
-            uncertainty, *reserve, Sides(moves, deviations, room + extra), np.arange(lines), np.ones(lines)
+            uncertainty,
+            *reserve,
+            FlowLimits(moves, deviations, room + extra),
+            np.arange(lines),
+            np.ones(lines),
         )
 
     worst = max(least_overload(with_room(0), vertex) for vertex in vertices(uncertainty))
@@ -58,14 +62,14 @@ def problem_with_margins(seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_a_period_is_proven_exactly_when_every_vertex_can_be_met(seed):
     problem, clock = problem_with_margins(seed), Clock(None)
-    assert search(problem(0), clock, effort=2).proof in ("pro_rata", "by_total", "branching")
+    assert search(problem(0), clock, Depth.PROOF).proof in ("pro_rata", "by_total", "branching")
     assert exact_search(problem(0), clock) is None
 
     short = problem(-1e-3)
-    verdict = search(short, clock, effort=2)
+    verdict = search(short, clock, Depth.PROOF)
     assert verdict.violations and not verdict.proof
     for violation in [*verdict.violations, exact_search(short, clock)]:
-        deviation = short.uncertainty.worst(violation.level - violation.weights @ short.sides.deviations)
+        deviation = short.uncertainty.worst(violation.level - violation.weights @ short.limits.deviations)
         assert least_overload(short, deviation) > 0
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.markets import PAPER_RUNS, ROOT, shared_file
+from tests.markets import PAPER_RUNS, ROOT, outside_file
 
 MANUAL = (ROOT / "docs/paper.md").read_text()
 PAYMENTS = {"reserve_paid": "reserve_credit", "uncertainty_charged": "uncertainty_payment"}
@@ -24,7 +24,7 @@ def documented(gridclear):
             line for line in re.findall(r"^    gridclear (study .*)", MANUAL, re.M) if words in line
         )
         args = [
-            shared_file("cases/ieee-118.json") if a == "ieee-118.json" else a for a in shlex.split(command)
+            outside_file("cases/ieee-118.json") if a == "ieee-118.json" else a for a in shlex.split(command)
         ]
         if gap is not None:
             # A wider gap than the manual's keeps the large case quick.

@@ -3,7 +3,7 @@
 import json
 from functools import cache
 
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 from gridclear.app.market.case import Case
 from gridclear.app.market.parsing import parse
 from gridclear.app.pipeline import clear_market
@@ -18,7 +18,7 @@ HOSTILE = {
 
 
 def cleared(case):
-    return Day(case, clear_market(case))
+    return ShownDay(case, clear_market(case))
 
 
 @cache

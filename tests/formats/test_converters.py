@@ -9,7 +9,7 @@ from gridclear.app.formats.conversion import ConvertOptions
 from gridclear.app.formats.recognise import convert
 from gridclear.app.market.errors import InputError
 from gridclear.app.pipeline import clear_market
-from tests.markets import SIX_BUS, shared_file
+from tests.markets import SIX_BUS, outside_file
 
 approx = pytest.approx
 
@@ -128,7 +128,7 @@ def test_code_and_broken_tables_are_refused_by_line(old, new, message):
     ],
 )
 def test_a_pglib_grid_clears_at_pypowers_dc_optimum(name, cost, prices):
-    made = convert(shared_file(f"data/pglib-opf/pglib_opf_{name}.m").read_bytes())
+    made = convert(outside_file(f"data/pglib-opf/pglib_opf_{name}.m").read_bytes())
     result = clear_market(made.case)
     assert result.cost == approx(cost, abs=0.005)
     assert {bus: result.buses[bus].lmp[0] for bus in prices} == approx(prices, abs=0.0005)
@@ -136,7 +136,7 @@ def test_a_pglib_grid_clears_at_pypowers_dc_optimum(name, cost, prices):
 
 
 def test_the_rts_benchmark_clears_within_the_gap_of_egrets_cost():
-    made = convert(shared_file("data/pglib-uc/rts_gmlc_2020-07-06.json").read_bytes())
+    made = convert(outside_file("data/pglib-uc/rts_gmlc_2020-07-06.json").read_bytes())
     result = clear_market(made.case)
     assert result.lower_bound <= 3_721_461.5
     assert result.cost == approx(3_721_461, rel=0.001)

@@ -7,11 +7,11 @@ from openpyxl import Workbook
 
 from gridclear.app.formats.sheets import xlsx_in
 from gridclear.app.formats.sheets.items import Context, read_items
-from gridclear.app.formats.sheets.periods import Day
+from gridclear.app.formats.sheets.periods import DeliveryDay
 from gridclear.app.market.errors import InputError
 
-DAY = Day(2, 60, datetime(2026, 6, 1, 5, tzinfo=UTC), "America/Chicago")
-CLOCKS_GO_BACK = Day(25, 60, datetime(2026, 11, 1, 5, tzinfo=UTC), "America/Chicago")
+DAY = DeliveryDay(2, 60, datetime(2026, 6, 1, 5, tzinfo=UTC), "America/Chicago")
+CLOCKS_GO_BACK = DeliveryDay(25, 60, datetime(2026, 11, 1, 5, tzinfo=UTC), "America/Chicago")
 OWN = {"participant": "acme", "bus": "01"}
 REGISTERED = {
     "bids": dict.fromkeys(("D", "007", "Zürich", "Łódź", "Москва", "=a", "1.1", "1.10"), OWN),
@@ -111,7 +111,7 @@ def test_the_repeated_hour_needs_a_number_or_an_offset():
 
 
 def test_an_hour_is_not_taken_for_a_shorter_period():
-    quarters = Day(96, 15, DAY.start, DAY.time_zone)
+    quarters = DeliveryDay(96, 15, DAY.start, DAY.time_zone)
     assert "a period is 15 minutes" in refused("id,hour,demand_mw\nD,all,5\nD,18,9", quarters)[0]
 
 

@@ -1,13 +1,12 @@
 """Markets cleared over real sockets, with uvicorn, a Celery worker, Redis and PostgreSQL."""
 
-import json
-import sys
 from decimal import Decimal
 
 import pytest
 
+from gridclear import Result, read_case, verify
 from gridclear.app.market.kinds import COLLECTIONS
-from tests.markets import MESHED_SMALL, PAPER_RUNS, SIX_BUS, load, shared_file
+from tests.markets import MESHED_SMALL, PAPER_RUNS, SIX_BUS, audit, load, outside_file
 from tests.stack import Stack, descendant, is_gone, wait_until
 from tests.system.operations import clear_case, close_and_clear, ok
 
@@ -27,12 +26,6 @@ def stack(tmp_path, postgres_url, redis_broker):
 @pytest.fixture
 def operator(stack):
     return stack.client(stack.operator_key())
-
-
-def audit(stack, case_path, result):
-    (stack.folder / "result.json").write_text(json.dumps(result))
-    done = stack.run(shared_file("tools/audit.py"), case_path, "result.json", program=[sys.executable])
-    assert done.stdout.strip() == "0 faults"
 
 
 def test_participants_submit_the_six_bus_market_and_a_reader_gets_the_papers_amounts(stack, operator):
@@ -79,16 +72,16 @@ def test_participants_submit_the_six_bus_market_and_a_reader_gets_the_papers_amo
     assert sum(Decimal(head["total"]) for head in feed) == 0
 
 
-def test_the_small_cases_reach_their_optimum_and_pass_the_audit(stack, operator):
+def test_the_small_cases_reach_their_optimum_and_verify(stack, operator):
     for path, optimum in ((SIX_BUS, PAPER["cost"]), (MESHED_SMALL, 89_622.50)):
         clearing, _ = clear_case(operator, load(path))
         result = ok(operator.get(f"{clearing}/result"))
         assert result["cost"] == pytest.approx(optimum, abs=0.01)
-        audit(stack, path, result)
+        assert verify(read_case(path), Result.model_validate(result)) == []
 
 
 def test_ieee_118_clears_within_its_gap_shows_progress_and_passes_the_audit(stack, operator):
-    path = shared_file("cases/ieee-118.json")
+    path = outside_file("cases/ieee-118.json")
     # A separate solver proved that the optimum lies between these.
     proven_bound, best_known = 1_862_939, 1_862_978
 
@@ -99,7 +92,7 @@ def test_ieee_118_clears_within_its_gap_shows_progress_and_passes_the_audit(stac
     assert proven_bound <= result["cost"] <= proven_bound * 1.001
     assert result["lower_bound"] <= best_known
     assert any(state["state"] == "running" and state["progress"] for state in seen)
-    audit(stack, path, result)
+    assert audit(read_case(path), Result.model_validate(result), stack.folder) == "0 faults"
 
 
 def test_cancelling_a_clearing_kills_its_solver_and_the_worker_takes_the_next(stack, operator):

@@ -6,7 +6,7 @@ import pytest
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.pipeline import clear_market
 from gridclear.app.verification import robustness, verify
-from gridclear.app.verification.day import Day
+from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.deviations import DeviationSet
 from gridclear.app.verification.redispatch import Redispatch
 from tests import oracle
@@ -25,7 +25,7 @@ def test_the_shortfall_is_what_reserve_and_lines_cannot_meet(deviation_mw, short
         buses="ab",
         lines=[line("L", "ab", 90)],
     )
-    redispatch = Redispatch(Day(case, clear_market(case)), 0, np.array([1]))
+    redispatch = Redispatch(CheckedDay(case, clear_market(case)), 0, np.array([1]))
     assert redispatch.respond(np.array([deviation_mw], float)).shortfall_mw == pytest.approx(
         shortfall_mw, abs=2e-3
     )
@@ -38,7 +38,7 @@ def test_uncovered_uncertainty_is_reserve_only_when_asked():
         uncertainties=[item("U", bound_mw=10)],
         rules={"reserve_shortage_price": 100},
     )
-    day = Day(case, clear_market(case))
+    day = CheckedDay(case, clear_market(case))
     for counted, shortfall_mw in ((False, 7), (True, 0)):
         response = Redispatch(day, 0, np.array([0]), count_uncovered=counted).respond(np.array([10.0]))
         assert response.shortfall_mw == pytest.approx(shortfall_mw)

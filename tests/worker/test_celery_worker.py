@@ -4,9 +4,9 @@ import socket
 import psutil
 import pytest
 
+from benchmarks.generator import Size, generate
 from gridclear.app.broker import Broker
 from gridclear.app.settings import Settings
-from tests.markets import shared_file
 from tests.stack import PATIENCE_SECONDS, Stack, descendant, is_gone, wait_until
 from tests.system.servers import Redis
 
@@ -29,7 +29,8 @@ def test_a_message_wakes_a_worker_and_stopping_it_hands_the_job_back(
 
 
 def test_a_solver_in_mid_solve_dies_with_its_worker(tmp_path, postgres_url, redis_broker, postgres_queue):
-    job_id = postgres_queue.add(shared_file("cases/ieee-118.json"), method="textbook")
+    (tmp_path / "slow.json").write_text(generate(Size()).model_dump_json())
+    job_id = postgres_queue.add(tmp_path / "slow.json", method="textbook")
     with Stack.on_servers(tmp_path, postgres_url, redis_broker, lease_seconds=2, sweep_seconds=0.2) as stack:
         worker = stack.worker()
         solver = descendant("gridclear.worker.solver", worker.pid)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Day, Injection, Terms, between
+from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Terms, between
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array
 
@@ -25,20 +25,20 @@ class Relief:
     price: float
 
 
-def reliefs(case: Case, day: Day, shed_offers: bool = False) -> Iterator[Relief]:
+def reliefs(case: Case, horizon: Horizon, shed_offers: bool = False) -> Iterator[Relief]:
     """What the rules allow. `shed_offers` lets a bus also go short of what its pumps and storage draw."""
-    most: dict[tuple[Kind, str], Array] = defaultdict(lambda: np.zeros(day.periods))
+    most: dict[tuple[Kind, str], Array] = defaultdict(lambda: np.zeros(horizon.periods))
     if case.rules.shortage_price is not None:
         for bid in case.bids:
-            most["shed", bid.bus] += day.series(bid.demand_mw).clip(min=0)
-            most["spill", bid.bus] -= day.series(bid.demand_mw).clip(max=0)
+            most["shed", bid.bus] += horizon.series(bid.demand_mw).clip(min=0)
+            most["spill", bid.bus] -= horizon.series(bid.demand_mw).clip(max=0)
         for offer in case.offers:
-            low, high = offer.output_range_mw(day.periods)
+            low, high = offer.output_range_mw(horizon.periods)
             most["spill", offer.bus] += high.clip(min=0)
             most["shed", offer.bus] -= low.clip(max=0) * shed_offers
     if case.rules.reserve_shortage_price is not None:
         for source in case.uncertainties:
-            up, down = source.bounds_mw(day.periods)
+            up, down = source.bounds_mw(horizon.periods)
             most["uncovered_up", source.bus] += case.rules.bus_budget * up
             most["uncovered_down", source.bus] += case.rules.bus_budget * down
     for (kind, bus), most_mw in most.items():
@@ -47,14 +47,14 @@ def reliefs(case: Case, day: Day, shed_offers: bool = False) -> Iterator[Relief]
             yield Relief(kind, bus, most_mw, price)
 
 
-def add_shortage(block: Block, relief: Relief, day: Day) -> Terms:
-    block.short = short = pyo.Var(range(day.periods), bounds=between(0, relief.most_mw))
+def add_shortage(block: Block, relief: Relief, horizon: Horizon) -> Terms:
+    block.short = short = pyo.Var(range(horizon.periods), bounds=between(0, relief.most_mw))
     sign = {"shed": 1.0, "spill": -1.0}.get(relief.kind)
     return Terms(
         relief.bus,
         [Injection(relief.bus, short, sign)] if sign else [],
         reserve_up=short if relief.kind == "uncovered_up" else None,
         reserve_down=short if relief.kind == "uncovered_down" else None,
-        cost=[(short, relief.price * day.hours)],
+        cost=[(short, relief.price * horizon.hours)],
         reported={"mw": short},
     )

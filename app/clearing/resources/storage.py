@@ -3,17 +3,25 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Day, Injection, Term, Terms, between, reserve_terms
+from gridclear.app.clearing.resources.terms import (
+    Block,
+    Horizon,
+    Injection,
+    Term,
+    Terms,
+    between,
+    reserve_terms,
+)
 from gridclear.app.market.offers import StorageOffer
 
 
-def add_storage(block: Block, offer: StorageOffer, day: Day) -> Terms:
-    periods = range(day.periods)
-    most_in, most_out = day.series(offer.charge_mw), day.series(offer.discharge_mw)
-    price_in, price_out = day.series(offer.charge_price), day.series(offer.discharge_price)
-    up_cost, up_cap = reserve_terms(offer.reserve_up, day)
-    down_cost, down_cap = reserve_terms(offer.reserve_down, day)
-    mwh_in, mwh_out = day.hours * offer.charge_efficiency, day.hours / offer.discharge_efficiency
+def add_storage(block: Block, offer: StorageOffer, horizon: Horizon) -> Terms:
+    periods = range(horizon.periods)
+    most_in, most_out = horizon.series(offer.charge_mw), horizon.series(offer.discharge_mw)
+    price_in, price_out = horizon.series(offer.charge_price), horizon.series(offer.discharge_price)
+    up_cost, up_cap = reserve_terms(offer.reserve_up, horizon)
+    down_cost, down_cap = reserve_terms(offer.reserve_down, horizon)
+    mwh_in, mwh_out = horizon.hours * offer.charge_efficiency, horizon.hours / offer.discharge_efficiency
 
     block.charge = charge = pyo.Var(periods, bounds=between(0, most_in))
     block.discharge = discharge = pyo.Var(periods, bounds=between(0, most_out))
@@ -40,7 +48,7 @@ def add_storage(block: Block, offer: StorageOffer, day: Day) -> Terms:
         rows.add(charge[t] <= most_in[t] * block.charging[t])
         rows.add(discharge[t] <= most_out[t] * (1 - block.charging[t]))
 
-    cost: list[Term] = [(charge, price_in * day.hours), (discharge, price_out * day.hours)]
+    cost: list[Term] = [(charge, price_in * horizon.hours), (discharge, price_out * horizon.hours)]
     cost += [(up, up_cost), (down, down_cost)]
     return Terms(
         offer.bus,
@@ -49,6 +57,6 @@ def add_storage(block: Block, offer: StorageOffer, day: Day) -> Terms:
         reserve_down=down,
         cost=cost,
         choices=block.charging,
-        prompts={t: charge[t] for t in with_mode},
+        usage={t: charge[t] for t in with_mode},
         reported={"stored_mwh": stored},
     )

@@ -27,7 +27,9 @@ class Injection(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Day:
+class Horizon:
+    """The periods that a model covers."""
+
     periods: int
     hours: float
     """Δ, the length of a period."""
@@ -54,17 +56,17 @@ class Terms:
     """In $ for the period."""
     choices: Variable | None = None
     """The binary variables that are held fixed for pricing."""
-    prompts: Variable | None = None
-    """By the same index: where this is above zero in a relaxation, rounding sets the choice to 1."""
+    usage: Variable | None = None
+    """By the same index, how much each choice is used. Rounding a relaxation sets the used ones to 1."""
     size_mw: float = 0.0
     """For a unit that is on or off in each period, its capacity. Units of like size are counted together."""
     reported: Mapping[str, Variable] = field(default_factory=dict)
 
 
-def reserve_terms(offer: ReserveOffer | None, day: Day) -> tuple[Array, Array]:
+def reserve_terms(offer: ReserveOffer | None, horizon: Horizon) -> tuple[Array, Array]:
     """A reserve offer's cost in $ a MW for the period, and its cap."""
     offer = offer or ReserveOffer()
-    return day.series(offer.price) * day.hours, day.series(offer.cap_mw)
+    return horizon.series(offer.price) * horizon.hours, horizon.series(offer.cap_mw)
 
 
 def between(low: float | Array, high: Array) -> Any:

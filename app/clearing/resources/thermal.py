@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 
 from gridclear.app.clearing.resources.terms import (
     Block,
-    Day,
     Expression,
+    Horizon,
     Injection,
     Term,
     Terms,
@@ -25,10 +25,10 @@ from gridclear.app.market.fields import Array
 from gridclear.app.market.offers import ThermalOffer, whole_periods
 
 
-def add_thermal(block: Block, offer: ThermalOffer, day: Day) -> Terms:
-    limits, periods = ThermalLimits(offer, day), range(day.periods)
-    up_cost, up_cap = reserve_terms(offer.reserve_up, day)
-    down_cost, down_cap = reserve_terms(offer.reserve_down, day)
+def add_thermal(block: Block, offer: ThermalOffer, horizon: Horizon) -> Terms:
+    limits, periods = ThermalLimits(offer, horizon), range(horizon.periods)
+    up_cost, up_cap = reserve_terms(offer.reserve_up, horizon)
+    down_cost, down_cap = reserve_terms(offer.reserve_down, horizon)
     may_be_on = limits.may_be_on.astype(float)
     block.on = pyo.Var(periods, domain=pyo.Binary, bounds=between(limits.must_be_on.astype(float), may_be_on))
     block.start = pyo.Var(periods, domain=pyo.Binary, bounds=between(0, may_be_on))
@@ -41,8 +41,8 @@ def add_thermal(block: Block, offer: ThermalOffer, day: Day) -> Terms:
 
     unit = _Unit(block, limits)
     cost: list[Term] = [
-        (block.on, day.series(offer.min_load_cost) * day.hours),
-        (block.above, limits.first_price * day.hours),
+        (block.on, horizon.series(offer.min_load_cost) * horizon.hours),
+        (block.above, limits.first_price * horizon.hours),
         (block.start, offer.startup_cost),
         (block.stop, offer.shutdown_cost),
         (block.up, up_cost),
@@ -52,11 +52,11 @@ def add_thermal(block: Block, offer: ThermalOffer, day: Day) -> Terms:
     if lines := limits.cost_lines():
         block.dearer = pyo.Var(periods, domain=pyo.NonNegativeReals)
         rows += [unit.cost_line(*line) for line in lines]
-        cost.append((block.dearer, day.hours))
+        cost.append((block.dearer, horizon.hours))
     warmer = offer.startup_cost
     for k, step in enumerate(offer.startup_steps):
         block.add_component(f"cold_{k}", cold := pyo.Var(periods, bounds=(0, 1)))
-        rows.append(unit.cold_starts(cold, step.hours_off, offer.initial_hours, day.hours))
+        rows.append(unit.cold_starts(cold, step.hours_off, offer.initial_hours, horizon.hours))
         cost.append((cold, step.cost - warmer))
         warmer = step.cost
     block.rows = pyo.ConstraintList()
@@ -71,7 +71,7 @@ def add_thermal(block: Block, offer: ThermalOffer, day: Day) -> Terms:
         reserve_down=block.down,
         cost=cost,
         choices=block.on,
-        prompts=block.on,
+        usage=block.on,
         size_mw=max(abs(limits.min_mw).max(), (limits.min_mw + limits.span).max(), 1e-3),
         reported={"committed": block.on},
     )

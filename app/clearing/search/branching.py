@@ -1,13 +1,13 @@
 """An exact search that branches on the total deviation and on the weights of the lines.
 
-A node is an interval of the total E and a set of sides. Over the interval, a tangent bounds what any
-deviation can add to each side. If a redispatch at each end leaves that much room, so does the straight
-line between the two, and the node is proven. If not, the failed LP's duals mix the sides into one, and:
+A node is an interval of the total E and a set of limits. Over the interval, a tangent bounds what any
+deviation can add to each limit. If a redispatch at each end leaves that much room, so does the straight
+line between the two, and the node is proven. If not, the failed LP's duals mix the limits into one, and:
 
-- that mixed side is overloaded by a real deviation: the search ends with a cut; or
+- that mixed limit is overloaded by a real deviation: the search ends with a cut; or
 - the tangents were too loose at that end: the interval is split where they part; or
-- no one deviation is worst for all those sides at once. By Farkas's lemma, a violation is a mix of sides
-  with weights η ≥ 0. The mixed side cuts that cone of weights into smaller cones, in each of which it
+- no one deviation is worst for all those limits at once. By Farkas's lemma, a violation is a mix of limits
+  with weights η ≥ 0. The mixed limit cuts that cone of weights into smaller cones, in each of which it
   replaces one of its parts, and each is a node.
 """
 
@@ -27,7 +27,7 @@ from gridclear.app.market.result import Proof
 class Violation:
     level: float
     weights: Array
-    """On the problem's sides."""
+    """On the problem's limits."""
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,14 @@ class _Node:
 
 class Branching:
     def __init__(self, problem: Problem, rough: list[Tangents], suspects: Indices, clock: Clock) -> None:
-        """Only `suspects` start in the LP. Other sides join it if `rough` tangents cannot clear them."""
+        """Only `suspects` start in the LP. Other limits join it if `rough` tangents cannot clear them."""
         self._problem, self._rough = problem, rough
-        self._reach = float(abs(problem.sides.moves).max())
+        self._reach = float(abs(problem.limits.moves).max())
         self._lp = Redispatch(problem, clock)
-        self._recipes = np.empty((0, len(problem.sides)))  # Each LP row, as weights on the problem's sides.
-        self._rows = problem.sides[[]]
+        self._recipes = np.empty((0, len(problem.limits)))  # Each LP row, as weights on the problem's limits.
+        self._rows = problem.limits[[]]
         self._line_rows: list[int] = []
-        self._unwatched = np.ones(len(problem.sides), dtype=bool)
+        self._unwatched = np.ones(len(problem.limits), dtype=bool)
         self._watch(suspects)
 
     def run(self, most_nodes: int) -> Violation | Proof | None:
@@ -79,7 +79,7 @@ class Branching:
             if attempt.overload_mw > TOLERANCE_MW:
                 return self._branch(node, rows, tangents, total, attempt)
             pushed = np.where(lower, self._rough[0].at(total), self._rough[1].at(total))
-            overloaded |= problem.sides.moves @ attempt.moves + pushed > problem.sides.room + TOLERANCE_MW
+            overloaded |= problem.limits.moves @ attempt.moves + pushed > problem.limits.room + TOLERANCE_MW
         if (overloaded := overloaded & self._unwatched).any():
             self._watch(np.flatnonzero(overloaded))
             return [node]
@@ -116,7 +116,7 @@ class Branching:
         problem, rows, deepest = self._problem, self._line_rows, 0.0
         while True:
             deviation = problem.uncertainty.worst(
-                violation.level - violation.weights @ problem.sides.deviations
+                violation.level - violation.weights @ problem.limits.deviations
             )
             bounds = np.full(len(self._rows), np.inf)
             bounds[rows] = self._rows.room[rows] + self._rows.deviations[rows] @ deviation
@@ -124,17 +124,17 @@ class Branching:
             if attempt.overload_mw <= deepest + TOLERANCE_MW / 2:
                 return violation
             weights = attempt.weights @ self._recipes
-            _, level = worst_excess(problem, problem.sides.mixed(weights[None]))
+            _, level = worst_excess(problem, problem.limits.mixed(weights[None]))
             violation, deepest = Violation(level.item(0), weights), attempt.overload_mw
 
-    def _watch(self, sides: Indices) -> None:
-        recipes = np.zeros((len(sides), len(self._unwatched)))
-        recipes[np.arange(len(sides)), sides] = 1
+    def _watch(self, limits: Indices) -> None:
+        recipes = np.zeros((len(limits), len(self._unwatched)))
+        recipes[np.arange(len(limits)), limits] = 1
         self._line_rows += self._add(recipes)
-        self._unwatched[sides] = False
+        self._unwatched[limits] = False
 
     def _add(self, recipes: Array) -> range:
-        added = self._problem.sides.mixed(recipes)
+        added = self._problem.limits.mixed(recipes)
         self._lp.add(added.moves)
         self._recipes = np.vstack([self._recipes, recipes])
         self._rows = self._rows.followed_by(added)

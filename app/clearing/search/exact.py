@@ -16,15 +16,15 @@ from gridclear.app.market.fields import Array
 
 def exact_search(problem: Problem, clock: Clock) -> Violation | None:
     """The worst violation, or None if the period is robust. The reserves must cover the totals."""
-    sides = problem.sides
+    limits = problem.limits
     deviation = _worst_deviation(problem, clock)
     # The big-M rows hold only to the MIP's tolerance, so an LP has the last word on this vertex.
     redispatch = Redispatch(problem, clock)
-    redispatch.add(sides.moves)
-    attempt = redispatch.attempt(deviation.sum(), sides.room + sides.deviations @ deviation)
+    redispatch.add(limits.moves)
+    attempt = redispatch.attempt(deviation.sum(), limits.room + limits.deviations @ deviation)
     if attempt.overload_mw <= TOLERANCE_MW:
         return None
-    _, level = worst_excess(problem, sides.mixed(attempt.weights[None]))
+    _, level = worst_excess(problem, limits.mixed(attempt.weights[None]))
     return Violation(level.item(0), attempt.weights)
 
 
@@ -34,19 +34,19 @@ def _worst_deviation(problem: Problem, clock: Clock) -> Array:
     A vertex picks, for some buses, a direction and a whole or the fractional share of the budget. `gain`
     is π × `pick`, and with Σ η ≤ 1 its big-M is a difference of shift factors.
     """
-    sides, uncertainty = problem.sides, problem.uncertainty
+    limits, uncertainty = problem.limits, problem.uncertainty
     buses, movers = len(uncertainty.buses), len(problem.up)
     fraction, whole = math.modf(uncertainty.budget)
     groups = [(share, count) for share, count in ((1.0, whole), (fraction, 1.0)) if share and count]
     sign = np.tile(np.repeat([1.0, -1.0], buses), len(groups))
     bus = np.tile(np.arange(buses), 2 * len(groups))
     size = np.concatenate([share * np.r_[uncertainty.up, uncertainty.down] for share, _ in groups])
-    picks, reach = len(size), abs(sides.moves).max()
-    big = reach + abs(sides.deviations).max(axis=0)[bus]
+    picks, reach = len(size), abs(limits.moves).max()
+    big = reach + abs(limits.deviations).max(axis=0)[bus]
 
     solver = highs.new_solver(mip_rel_gap=0.0, mip_abs_gap=TOLERANCE_MW / 10, mip_feasibility_tolerance=1e-9)
     highs.add_columns(
-        solver, np.r_[0, sides.room], np.r_[-reach, 0 * sides.room], np.r_[reach, 0 * sides.room + 1]
+        solver, np.r_[0, limits.room], np.r_[-reach, 0 * limits.room], np.r_[reach, 0 * limits.room + 1]
     )
     highs.add_columns(
         solver, np.r_[problem.up, problem.down], np.zeros(2 * movers), np.full(2 * movers, np.inf)
@@ -55,12 +55,12 @@ def _worst_deviation(problem: Problem, clock: Clock) -> Array:
     pick = highs.add_columns(solver, np.zeros(picks), np.zeros(picks), np.ones(picks))
     highs.set_integer(solver, np.arange(solver.getNumCol()) >= pick[0])
 
-    at_movers = np.c_[np.ones(movers), -sides.moves.T]
-    at_picks = sign[:, None] * np.c_[np.ones(buses), -sides.deviations.T][bus]
+    at_movers = np.c_[np.ones(movers), -limits.moves.T]
+    at_picks = sign[:, None] * np.c_[np.ones(buses), -limits.deviations.T][bus]
     eye, big_eye = sparse.eye_array(picks), sparse.diags_array(big)
     by_group = np.kron(np.eye(len(groups)), np.ones(2 * buses))
     blocks = [
-        ([np.r_[0, np.ones(len(sides))][None], None, None, None], np.ones(1)),
+        ([np.r_[0, np.ones(len(limits))][None], None, None, None], np.ones(1)),
         ([np.r_[at_movers, -at_movers], -sparse.eye_array(2 * movers), None, None], np.zeros(2 * movers)),
         ([-at_picks, None, eye, big_eye], big),
         ([None, None, eye, -big_eye], np.zeros(picks)),

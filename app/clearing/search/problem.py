@@ -14,8 +14,11 @@ TOLERANCE_MW = 1e-5
 
 
 @dataclass(frozen=True)
-class Sides:
-    """Limits of the form `moves`·δ − `deviations`·ε ≤ `room`, one a row: lines, or weighted sums of them."""
+class FlowLimits:
+    """Limits of the form `moves`·δ − `deviations`·ε ≤ `room`, one a row.
+
+    Each is one direction of a line, or a weighted sum of such limits.
+    """
 
     moves: Array
     deviations: Array
@@ -24,29 +27,29 @@ class Sides:
     def __len__(self) -> int:
         return len(self.room)
 
-    def __getitem__(self, rows: Indices | list[int]) -> "Sides":
-        return Sides(self.moves[rows], self.deviations[rows], self.room[rows])
+    def __getitem__(self, rows: Indices | list[int]) -> "FlowLimits":
+        return FlowLimits(self.moves[rows], self.deviations[rows], self.room[rows])
 
-    def followed_by(self, more: "Sides") -> "Sides":
+    def followed_by(self, more: "FlowLimits") -> "FlowLimits":
         moves, deviations = np.vstack([self.moves, more.moves]), np.vstack([self.deviations, more.deviations])
-        return Sides(moves, deviations, np.concatenate([self.room, more.room]))
+        return FlowLimits(moves, deviations, np.concatenate([self.room, more.room]))
 
-    def mixed(self, weights: Array) -> "Sides":
-        """The weighted sums of these sides, one for each row of `weights`."""
-        return Sides(weights @ self.moves, weights @ self.deviations, weights @ self.room)
+    def mixed(self, weights: Array) -> "FlowLimits":
+        """The weighted sums of these limits, one for each row of `weights`."""
+        return FlowLimits(weights @ self.moves, weights @ self.deviations, weights @ self.room)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Are there moves −`down` ≤ δ ≤ `up` with Σδ = Σε within all `sides`, for every ε of the set?"""
+    """Are there moves −`down` ≤ δ ≤ `up` with Σδ = Σε within all `limits`, for every ε of the set?"""
 
     uncertainty: UncertaintySet
     up: Array
     down: Array
-    sides: Sides
+    limits: FlowLimits
     lines: Indices
     signs: Array
-    """By side: +1 for its line's forward limit, −1 for the backward one."""
+    """By limit: +1 for its line's forward limit, −1 for the backward one."""
 
     @property
     def totals(self) -> tuple[float, float]:
@@ -55,11 +58,11 @@ class Problem:
         return max(least, -float(self.down.sum())), min(most, float(self.up.sum()))
 
     def line_weights(self, weights: Array) -> dict[int, float]:
-        """Weights on the sides as signed weights on lines."""
+        """Weights on the limits as signed weights on lines."""
         by_line: dict[int, float] = {}
-        for side in np.flatnonzero(weights > 1e-9).tolist():
-            line = self.lines.item(side)
-            by_line[line] = by_line.get(line, 0.0) + self.signs.item(side) * weights.item(side)
+        for limit in np.flatnonzero(weights > 1e-9).tolist():
+            line = self.lines.item(limit)
+            by_line[line] = by_line.get(line, 0.0) + self.signs.item(limit) * weights.item(limit)
         return by_line
 
 
@@ -86,15 +89,17 @@ class Problems:
         most[uncertain] += uncertainty.down
         least[uncertain] -= uncertainty.up
         middle, swing = point.flow_mw[t] + shifts @ (most + least) / 2, sizes @ (most - least) / 2
-        limit = self._grid.limit_mw[t]
-        direction, lines = np.nonzero([middle + swing > limit, middle - swing < -limit])
+        limit_mw = self._grid.limit_mw[t]
+        direction, lines = np.nonzero([middle + swing > limit_mw, middle - swing < -limit_mw])
         own = topology.island_of_line[lines] == uncertainty.island
         signs, lines = 1.0 - 2 * direction[own], lines[own]
 
         movers = np.flatnonzero(up + down > 0)
         signed = signs[:, None] * shifts[lines]
-        sides = Sides(signed[:, movers], signed[:, uncertain], limit[lines] - signs * point.flow_mw[t, lines])
-        return Problem(uncertainty, up[movers], down[movers], sides, lines, signs)
+        limits = FlowLimits(
+            signed[:, movers], signed[:, uncertain], limit_mw[lines] - signs * point.flow_mw[t, lines]
+        )
+        return Problem(uncertainty, up[movers], down[movers], limits, lines, signs)
 
     def offset(self, uncertainty: UncertaintySet, weights: dict[int, float]) -> float:
         """What to add to a problem's μ to get the μ that goes with the grid's own shift factors."""

@@ -16,11 +16,11 @@ class Attempt:
     overload_mw: float
     moves: Array
     weights: Array
-    """The sides' duals. They sum to 1 when there is an overload."""
+    """The limits' duals. They sum to 1 when there is an overload."""
 
 
 class Redispatch:
-    """min s ≥ 0, with Σδ = total, and moves·δ − s ≤ bound on each side."""
+    """min s ≥ 0, with Σδ = total, and moves·δ − s ≤ bound on each limit."""
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self._clock, self._totals = clock, problem.totals
@@ -34,7 +34,7 @@ class Redispatch:
         highs.add_rows(self._solver, np.c_[moves, -np.ones(len(moves))], -free, free)
 
     def attempt(self, total: float, bounds: Array) -> Attempt:
-        """`bounds` has one number for each side added; infinity leaves a side out."""
+        """`bounds` has one number for each limit added; infinity leaves a limit out."""
         total = min(max(total, self._totals[0]), self._totals[1])
         low, high = np.full(len(bounds) + 1, -np.inf), np.concatenate(([total], bounds))
         low[0] = total

@@ -110,7 +110,7 @@ def _page(request: Request, template: str, tx: Connection, caller: Caller, clear
         clearing=clearing,
         market=market,
         published=publications.published_clearing(tx, market) == clearing_id,
-        obstacle=publications.obstacle(tx, caller, clearing_id, market),
+        why_unpublishable=publications.why_unpublishable(tx, caller, clearing_id, market),
         changed_rules=clearings.changed_rules(tx, caller, clearing) if clearing.summary else {},
         begins=begins,
         phases=PHASES,

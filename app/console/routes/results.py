@@ -12,7 +12,7 @@ from gridclear.app.console.result_cache import day_of
 from gridclear.app.console.templating import segment
 from gridclear.app.console.views import PAGES
 from gridclear.app.console.views.choice import choose_buses
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 from gridclear.app.console.views.diagram import diagram
 from gridclear.app.console.views.money import money
 from gridclear.app.console.views.network import network
@@ -43,7 +43,7 @@ def schedule_page(request: Request, call: OperatorVisitor, clearing_id: Id, q: s
 def network_page(
     request: Request, call: OperatorVisitor, clearing_id: Id, period: int | None = None, q: str = ""
 ) -> Response:
-    def content(day: Day) -> dict[str, Any]:
+    def content(day: ShownDay) -> dict[str, Any]:
         view = network(day, _period(day, period), q)
         return {"view": view, "figure": diagram(view) if view.buses else None}
 
@@ -54,7 +54,7 @@ def network_page(
 def why_page(
     request: Request, call: OperatorVisitor, clearing_id: Id, period: int | None = None, bus: str = ""
 ) -> Response:
-    def content(day: Day) -> dict[str, Any]:
+    def content(day: ShownDay) -> dict[str, Any]:
         chosen = _period(day, period)
         name = bus.strip() or day.buses[day.prices["lmp"][chosen - 1].argmax()]
         known = name in day.result.buses
@@ -80,7 +80,7 @@ def report_file(call: OperatorVisitor, clearing_id: Id) -> Response:
 
 
 def _page(
-    request: Request, call: Call, clearing_id: str, page: str, content: Callable[[Day], dict[str, Any]]
+    request: Request, call: Call, clearing_id: str, page: str, content: Callable[[ShownDay], dict[str, Any]]
 ) -> Response:
     clearing, day = _open(call, clearing_id)
     if day is None:
@@ -90,8 +90,8 @@ def _page(
     return render(request, "results/page.html", **common, home=f"{_address(clearing)}/result", **shown)
 
 
-def _open(call: Call, clearing_id: str) -> tuple[Clearing, Day | None]:
-    def read(tx: Connection, caller: Caller) -> tuple[Clearing, Day | None]:
+def _open(call: Call, clearing_id: str) -> tuple[Clearing, ShownDay | None]:
+    def read(tx: Connection, caller: Caller) -> tuple[Clearing, ShownDay | None]:
         clearing = get_clearing(tx, caller, clearing_id)
         return clearing, day_of(tx, caller, clearing) if clearing.state == "succeeded" else None
 
@@ -102,7 +102,7 @@ def _address(clearing: Clearing) -> str:
     return f"{HOME}/clearings/{segment(clearing.id)}"
 
 
-def _period(day: Day, period: int | None) -> int:
+def _period(day: ShownDay, period: int | None) -> int:
     if period is not None and not 1 <= period <= day.case.periods:
         raise NotFound(f"There is no period {period}: this market has periods 1 to {day.case.periods}.")
-    return period or day.telling_period
+    return period or day.most_congested_period

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 
 #: A table or a heat map holds about this many figures at most.
 _MOST_CELLS = 3000
@@ -30,11 +30,11 @@ def choose(names: Sequence[Sequence[str]], ranked: Sequence[int], search: str, m
     return Choice(sorted(ranked[:most]), len(ranked), len(names), search)
 
 
-def most_rows(day: Day) -> int:
+def most_rows(day: ShownDay) -> int:
     return int(np.clip(_MOST_CELLS // day.case.periods, 8, 120))
 
 
-def choose_buses(day: Day, search: str = "") -> Choice:
+def choose_buses(day: ShownDay, search: str = "") -> Choice:
     """In turn: the ends of binding lines, the dearest, the cheapest, the most uncertain, the highest UMPs."""
     at_binding_lines = np.zeros(len(day.buses))
     np.maximum.at(at_binding_lines, day.ends, day.binding.sum(axis=0)[:, None])

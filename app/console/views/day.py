@@ -1,106 +1,19 @@
-"""A case with its result, and what several pages work out from the two."""
+"""A cleared day with the labels that its pages share."""
 
-from functools import cached_property
-from typing import Any
-
-import numpy as np
-
+from gridclear.app.analysis.cleared_day import ClearedDay
 from gridclear.app.console.charts import period_axis, period_labels
 from gridclear.app.market.case import Case
-from gridclear.app.market.fields import Array, Indices
-from gridclear.app.market.grid import Grid
-from gridclear.app.market.result import BindingContingency, Result, Scenario
+from gridclear.app.market.result import Result
 
 
-class Day:
-    """Arrays are [period, bus] or [period, line]. In this package `t` counts from 0, and `period` from 1."""
+class ShownDay(ClearedDay):
+    """In this package `t` counts from 0, and `period` from 1."""
 
     def __init__(self, case: Case, result: Result) -> None:
-        self.case = case.model_copy(update={"rules": result.rules}).in_order()
-        self.result = result
-        self.buses = [bus.id for bus in self.case.network.buses]
-        self.lines = self.case.network.lines
-        self.traditional = result.rules.scheme == "traditional"
+        super().__init__(case, result)
         self.labels = period_labels(result.period_starts, result.time_zone, result.periods)
         self.period_axis = period_axis(result.period_starts, result.time_zone, result.periods)
 
     def when(self, period: int) -> str:
         """Such as "period 21", or "period 21 (20:00)"."""
         return f"period {period}" + (f" ({self.labels[period - 1]})" if self.result.period_starts else "")
-
-    @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.case.network, self.case.periods, self.case.rules.line_limits)
-
-    @cached_property
-    def ends(self) -> Indices:
-        """[line, 2]: the buses that each line runs from and to."""
-        index = self.grid.bus_index
-        return np.array([(index[x.from_bus], index[x.to_bus]) for x in self.lines], np.intp).reshape(-1, 2)
-
-    @cached_property
-    def prices(self) -> dict[str, Array]:
-        rows = [self.result.buses[bus] for bus in self.buses]
-        return self._tables(rows, "lmp", "lmp_congestion", "ump_up", "ump_down")
-
-    @cached_property
-    def flows(self) -> dict[str, Array]:
-        rows = [self.result.lines[line.id] for line in self.lines]
-        return self._tables(rows, "flow_mw", "shadow_price", "transmission_reserve_mw")
-
-    @cached_property
-    def demand_mw(self) -> Array:
-        """Demand served, where a fixed injection counts as none: the weights of the energy part."""
-        demand = np.zeros((self.case.periods, len(self.buses)))
-        for bid in self.case.bids:
-            demand[:, self.grid.bus_index[bid.bus]] += np.clip(self.result.bids[bid.id].mw, 0, None)
-        return demand
-
-    @cached_property
-    def bounds_mw(self) -> Array:
-        """[direction, period, bus]: Λ times the upward and the downward bound, both positive."""
-        bounds = np.zeros((2, self.case.periods, len(self.buses)))
-        for source in self.case.uncertainties:
-            bounds[:, :, self.grid.bus_index[source.bus]] += source.bounds_mw(self.case.periods)
-        return bounds * self.case.rules.bus_budget
-
-    @cached_property
-    def uncertain(self) -> bool:
-        return bool(self.bounds_mw.any()) and self.case.rules.system_budget != 0
-
-    @cached_property
-    def scenarios(self) -> list[list[Scenario]]:
-        return self._by_period(self.result.scenarios)
-
-    @cached_property
-    def contingencies(self) -> list[list[BindingContingency]]:
-        return self._by_period(self.result.contingencies)
-
-    @cached_property
-    def binding(self) -> Array:
-        """The size of all of a line's shadow prices, which in opposite directions could cancel."""
-        size = abs(self.flows["shadow_price"])
-        for scenario in self.result.scenarios:
-            for name, line in scenario.lines.items():
-                at = scenario.period - 1, self.grid.line_index[name]
-                size[at] = max(size[at], abs(line.shadow_price))
-        for limit in self.result.contingencies:
-            size[limit.period - 1, self.grid.line_index[limit.line]] += abs(limit.shadow_price)
-        return size
-
-    @cached_property
-    def telling_period(self) -> int:
-        """The period to open with: where prices differ most between buses, or else where they are highest."""
-        lmp = self.prices["lmp"]
-        spread = (np.ptp(lmp, axis=1) + np.ptp(self.prices["ump_up"], axis=1)).round(3)
-        return int(np.lexsort((-lmp.max(axis=1), -spread))[0]) + 1
-
-    def _tables(self, rows: list[Any], *names: str) -> dict[str, Array]:
-        periods = self.case.periods
-        return {name: np.array([getattr(row, name) for row in rows]).reshape(-1, periods).T for name in names}
-
-    def _by_period(self, items: list[Any]) -> list[list[Any]]:
-        lists: list[list[Any]] = [[] for _ in range(self.case.periods)]
-        for item in items:
-            lists[item.period - 1].append(item)
-        return lists

@@ -7,7 +7,7 @@ from typing import Any
 
 from gridclear.app.console.charts import BLUE, INK, ORANGE, Figure, axis, figure
 from gridclear.app.console.views.choice import Choice, choose
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 from gridclear.app.market.case import id_order
 from gridclear.app.market.statements import ENTRY_TERMS, PeriodTotals
 
@@ -33,7 +33,7 @@ class Money:
     cover: Figure | None
 
 
-def money(day: Day, search: str = "") -> Money:
+def money(day: ShownDay, search: str = "") -> Money:
     settlement = day.result.settlement
     paid_in = dict.fromkeys((terms.heading for terms in ENTRY_TERMS.values()), _ZERO)
     paid_out = paid_in.copy()
@@ -79,18 +79,18 @@ def money(day: Day, search: str = "") -> Money:
     )
 
 
-def _series(day: Day, total: str, name: str) -> dict[str, Any]:
+def _series(day: ShownDay, total: str, name: str) -> dict[str, Any]:
     dollars = [float(getattr(period, total)) for period in day.result.settlement.periods]
     return {"x": day.labels, "y": dollars, "name": name, "hovertemplate": "%{y:$,.2f}"}
 
 
-def _bars(day: Day, total: str, name: str, colour: str) -> dict[str, Any]:
+def _bars(day: ShownDay, total: str, name: str, colour: str) -> dict[str, Any]:
     return _series(day, total, name) | {"type": "bar", "marker": {"color": colour}}
 
 
-def _marks(day: Day, total: str, name: str, colour: str) -> dict[str, Any]:
+def _marks(day: ShownDay, total: str, name: str, colour: str) -> dict[str, Any]:
     return _series(day, total, name) | {"mode": "markers", "marker": {"color": colour, "symbol": "diamond"}}
 
 
-def _in_dollars(day: Day, traces: list[dict[str, Any]]) -> Figure:
+def _in_dollars(day: ShownDay, traces: list[dict[str, Any]]) -> Figure:
     return figure(traces, day.period_axis, axis("$ in the period"), barmode="relative", hovermode="x unified")

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from gridclear.app.console.views.choice import choose
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 
 _WHOLE_UP_TO = 130
 _MOST_BUSES = 60
@@ -52,7 +52,7 @@ class NetworkView:
     """Those that bind first, even where they lie outside the diagram, and then the most loaded."""
 
 
-def network(day: Day, period: int, search: str = "") -> NetworkView:
+def network(day: ShownDay, period: int, search: str = "") -> NetworkView:
     t, search = period - 1, search.strip()
     loading = abs(day.flows["flow_mw"][t]) / day.grid.limit_mw[t]
     ranked = np.lexsort((-abs(day.flows["flow_mw"][t]), -loading, -day.binding[t])).tolist()
@@ -77,7 +77,7 @@ def network(day: Day, period: int, search: str = "") -> NetworkView:
     return NetworkView(period, search, scope, buses, [_line(day, t, line) for line in ranked if inside[line]])
 
 
-def _shown(day: Day, t: int, ranked: list[int], search: str) -> tuple[list[int], str]:
+def _shown(day: ShownDay, t: int, ranked: list[int], search: str) -> tuple[list[int], str]:
     count = len(day.buses)
     if search:
         names = [*day.buses, *(line.id for line in day.lines)]
@@ -100,7 +100,7 @@ def _shown(day: Day, t: int, ranked: list[int], search: str) -> tuple[list[int],
     return shown, f"{len(shown):,} of {count:,} buses, around {around}."
 
 
-def _around(day: Day, centres: list[int], most: int) -> list[int]:
+def _around(day: ShownDay, centres: list[int], most: int) -> list[int]:
     neighbours = defaultdict(list)
     for start, end in day.ends.tolist():
         neighbours[start].append(end)
@@ -113,7 +113,7 @@ def _around(day: Day, centres: list[int], most: int) -> list[int]:
     return sorted(reached[:most])
 
 
-def _line(day: Day, t: int, index: int) -> LineRow:
+def _line(day: ShownDay, t: int, index: int) -> LineRow:
     line, limit = day.lines[index], day.grid.limit_mw.item(t, index)
     flow, price, held = (
         day.flows[name].item(t, index) for name in ("flow_mw", "shadow_price", "transmission_reserve_mw")

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.app.console.charts import SCALE, Figure, figure, name_axis
 from gridclear.app.console.views.choice import Choice, choose_buses
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Prices:
     maps: list[HeatMap]
 
 
-def prices(day: Day, search: str = "") -> Prices:
+def prices(day: ShownDay, search: str = "") -> Prices:
     choice = choose_buses(day, search)
     buses = [day.buses[bus] for bus in choice.shown]
 
@@ -65,7 +65,7 @@ def prices(day: Day, search: str = "") -> Prices:
     return Prices(choice, buses, maps)
 
 
-def _extremes(day: Day, name: str, unit: str) -> str:
+def _extremes(day: ShownDay, name: str, unit: str) -> str:
     table = day.prices[name]
 
     def at(position: int) -> str:

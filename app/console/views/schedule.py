@@ -18,7 +18,7 @@ from gridclear.app.console.charts import (
     name_axis,
 )
 from gridclear.app.console.views.choice import Choice, choose, most_rows
-from gridclear.app.console.views.day import Day
+from gridclear.app.console.views.day import ShownDay
 from gridclear.app.market.fields import Array
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.result import OfferAward
@@ -50,7 +50,7 @@ class Schedule:
     outputs: Figure
 
 
-def schedule(day: Day, search: str = "") -> Schedule:
+def schedule(day: ShownDay, search: str = "") -> Schedule:
     offers = day.case.offers
     awards = [day.result.offers[offer.id] for offer in offers]
     ranked = sorted(range(len(offers)), key=lambda k: _merit(awards[k]), reverse=True)
@@ -58,7 +58,7 @@ def schedule(day: Day, search: str = "") -> Schedule:
     choice = choose(names, ranked, search, min(most_rows(day), _MOST_UNITS))
     units = [_unit(day, offers[k], awards[k]) for k in choice.shown]
     output, up, down = _sums(day, awards)
-    rise, fall = largest_deviations_mw(day)
+    rise, fall = day.largest_deviations_mw
     totals = {"output": output, "up": up, "down": down, "rise": rise, "fall": fall}
 
     dispatch = _band(day, output, up, down)
@@ -80,47 +80,35 @@ def schedule(day: Day, search: str = "") -> Schedule:
     )
 
 
-def largest_deviations_mw(day: Day) -> tuple[Array, Array]:
-    """The greatest and the least total deviation by period. Each island must withstand the whole budget."""
-    budget = day.case.rules.system_budget
-    totals = np.zeros((2, day.case.periods))
-    for t, topology in enumerate(day.grid.topologies):
-        for island in np.unique(topology.island_of[day.bounds_mw[:, t].any(axis=0)]):
-            bounds = -np.sort(-day.bounds_mw[:, t, topology.island_of == island])
-            count = bounds.shape[1]
-            totals[:, t] += bounds @ np.clip((count if budget is None else budget) - np.arange(count), 0, 1)
-    return totals[0], -totals[1]
-
-
 def _merit(award: OfferAward) -> tuple[bool, float]:
     """Units that start or stop come first, and then the largest."""
     return len(set(award.committed or ())) > 1, sum(map(abs, award.mw))
 
 
-def _unit(day: Day, offer: Offer, award: OfferAward) -> Unit:
+def _unit(day: ShownDay, offer: Offer, award: OfferAward) -> Unit:
     on = award.committed or [mw != 0 for mw in award.mw]
     periods = [period for period, running in enumerate(on, start=1) if running]
     running = "all day" if all(on) else periods_in_words(periods) if periods else "never"
     return Unit(offer, award, sum(award.mw) * day.case.period_hours, running)
 
 
-def _sums(day: Day, awards: list[OfferAward]) -> Array:
+def _sums(day: ShownDay, awards: list[OfferAward]) -> Array:
     """Output, upward reserve and downward reserve by period."""
     table = np.array([(award.mw, award.reserve_up_mw, award.reserve_down_mw) for award in awards])
     return table.reshape(-1, 3, day.case.periods).sum(axis=0)
 
 
-def _trace(day: Day, name: str, mw: Array, **style: Any) -> dict[str, Any]:
+def _trace(day: ShownDay, name: str, mw: Array, **style: Any) -> dict[str, Any]:
     return {"x": day.labels, "y": mw.round(3).tolist(), "name": name, "hovertemplate": _MW} | style
 
 
-def _in_mw(day: Day, traces: list[dict[str, Any]]) -> Figure:
+def _in_mw(day: ShownDay, traces: list[dict[str, Any]]) -> Figure:
     return figure(
         traces, day.period_axis, axis("MW"), barmode="relative", hovermode="x unified", showlegend=True
     )
 
 
-def _band(day: Day, output: Array, up: Array, down: Array) -> list[dict[str, Any]]:
+def _band(day: ShownDay, output: Array, up: Array, down: Array) -> list[dict[str, Any]]:
     # One period makes no line, so its points need markers.
     mode = "lines" if day.case.periods > 1 else "markers"
     edge = {"mode": mode, "line": {"width": 1, "color": SKY}, "legendgroup": "band"}
@@ -131,7 +119,7 @@ def _band(day: Day, output: Array, up: Array, down: Array) -> list[dict[str, Any
     ]
 
 
-def _deviations(day: Day, high: Array, low: Array, name: str) -> list[dict[str, Any]]:
+def _deviations(day: ShownDay, high: Array, low: Array, name: str) -> list[dict[str, Any]]:
     style = {
         "mode": "lines+markers",
         "line": {"color": VERMILION, "dash": "dash", "width": 1.5},
@@ -141,7 +129,7 @@ def _deviations(day: Day, high: Array, low: Array, name: str) -> list[dict[str, 
     return [_trace(day, name, high, **style), _trace(day, name, low, **style, showlegend=False)]
 
 
-def _outputs(day: Day, units: list[Unit], total: Array | None) -> list[dict[str, Any]]:
+def _outputs(day: ShownDay, units: list[Unit], total: Array | None) -> list[dict[str, Any]]:
     """One unit with its band, or the largest few stacked under the rest of `total`."""
     sums = _sums(day, [unit.award for unit in units])
     if len(units) == 1:
@@ -154,7 +142,7 @@ def _outputs(day: Day, units: list[Unit], total: Array | None) -> list[dict[str,
     return traces
 
 
-def _commitment(day: Day, units: list[Unit]) -> Figure | None:
+def _commitment(day: ShownDay, units: list[Unit]) -> Figure | None:
     if not units:
         return None
     states = [unit.award.committed or [] for unit in units]

@@ -21,7 +21,7 @@ class Unreadable:
 Value = str | float | bool | datetime | date | time | timedelta | Unreadable
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     number: int
     cells: dict[int, Value]
     """Those that are not blank, by column from 0."""
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 class Sheet:
     name: str | None
     """None for a CSV file."""
-    rows: list[Row]
+    rows: list[SheetRow]
     point_may_group: bool = False
     """Whether it was saved in a way that is common where 1.234 is a thousand and more."""
     code_page_guessed: bool = False

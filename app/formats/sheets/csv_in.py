@@ -8,7 +8,15 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from gridclear.app.formats.sheets.cells import MAX_CELLS, MAX_COLUMNS, Place, Row, Sheet, refuse_file, trimmed
+from gridclear.app.formats.sheets.cells import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    Place,
+    Sheet,
+    SheetRow,
+    refuse_file,
+    trimmed,
+)
 from gridclear.app.formats.sheets.headers import TITLE_ROWS, header_score
 from gridclear.app.market.errors import InputError
 
@@ -81,7 +89,7 @@ def _fit(text: str, separator: str) -> int:
     return best
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, separator: str) -> Iterator[SheetRow]:
     number = 0
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     try:
@@ -91,7 +99,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
             if any(("\n" in one or "\r" in one) and one.count(separator) > 1 for one in texts):
                 _refuse_swallowed_rows(texts, separator, number)
             if cells := {k: _unguarded(cell) for k, one in enumerate(texts) if (cell := trimmed(one))}:
-                yield Row(number, dict(cells))
+                yield SheetRow(number, dict(cells))
     except csv.Error:
         refuse_file("has a cell that never ends; close its quotation mark", Place(None, number + 1))
 

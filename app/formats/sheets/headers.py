@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from gridclear.app.formats.sheets.cells import Row, Sheet, Value
+from gridclear.app.formats.sheets.cells import Sheet, SheetRow, Value
 from gridclear.app.formats.sheets.columns import MODELS, keys_of, label_of
 
 #: The header is among this many rows that are not empty.
@@ -36,7 +36,7 @@ def names_a_field(header: Value) -> bool:
     return isinstance(header, str) and label_of(header).key in _FIELDS
 
 
-def header_score(row: Row) -> int:
+def header_score(row: SheetRow) -> int:
     """How much a row looks like a header; 0 if it cannot be one."""
     roles = [role_of(cell) for cell in row.cells.values()]
     if len(roles) < 2 or not {"id", "period"} & set(roles):
@@ -47,7 +47,7 @@ def header_score(row: Row) -> int:
     return known * 100 + min(len(roles), 99)
 
 
-def split_at_header(sheet: Sheet) -> tuple[Row, list[Row]] | None:
+def split_at_header(sheet: Sheet) -> tuple[SheetRow, list[SheetRow]] | None:
     """The header and the rows below it, without the header's repeats."""
     header = max(sheet.rows[:TITLE_ROWS], key=header_score, default=None)
     if header is None or not header_score(header):

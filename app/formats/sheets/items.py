@@ -17,7 +17,7 @@ from gridclear.app.formats.sheets.columns import (
 from gridclear.app.formats.sheets.csv_in import read_csv
 from gridclear.app.formats.sheets.drafts import REFUSED, Draft
 from gridclear.app.formats.sheets.headers import TITLE_ROWS, names_a_field, split_at_header
-from gridclear.app.formats.sheets.periods import Day, Periods
+from gridclear.app.formats.sheets.periods import DeliveryDay, Periods
 from gridclear.app.formats.sheets.tables import Entry, Table
 from gridclear.app.formats.sheets.values import DecimalMark, Names, Numbers, read_flag, read_text
 from gridclear.app.formats.sheets.xlsx_in import is_workbook, read_xlsx
@@ -45,7 +45,7 @@ _NAMING = {key for key, column in _COLUMNS.items() if column.name in ("id", "par
 class Context:
     """What is known before the file is read."""
 
-    day: Day
+    day: DeliveryDay
     buses: Collection[str] = ()
     participants: Collection[str] = ()
     registered: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)

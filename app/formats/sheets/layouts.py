@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from gridclear.app.formats.sheets.columns import MODELS, columns_of, field_name, with_unit
-from gridclear.app.formats.sheets.periods import Day
+from gridclear.app.formats.sheets.periods import DeliveryDay
 from gridclear.app.market.fields import Model
 from gridclear.app.market.offers import OFFER_KINDS
 
@@ -29,7 +29,7 @@ def cells_of(item: Model) -> dict[str, Any]:
     return {with_unit(name): value for name, value in cells.items() if value is not None}
 
 
-def template_rows(collection: str, items: Sequence[Mapping[str, Any]], day: Day) -> Rows:
+def template_rows(collection: str, items: Sequence[Mapping[str, Any]], day: DeliveryDay) -> Rows:
     """For each item, a row for what holds all day and a row for each period."""
     naming = [name for name in _NAMING if name in _headers(collection, items)]
     fields = [name for name in _headers(collection, items) if name not in naming]

@@ -20,7 +20,7 @@ _SERIAL_ZERO = datetime(1899, 12, 30)
 
 
 @dataclass(frozen=True)
-class Day:
+class DeliveryDay:
     periods: int
     period_minutes: int
     start: datetime | None
@@ -36,7 +36,7 @@ class Day:
 
 
 class Periods:
-    def __init__(self, day: Day) -> None:
+    def __init__(self, day: DeliveryDay) -> None:
         self.day = day
         self._seen: dict[tuple[str, str], list[int]] = {}
 

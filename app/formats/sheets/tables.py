@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from gridclear.app.formats.sheets.cells import Faults, Place, Row, Sheet, Value
+from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, SheetRow, Value
 from gridclear.app.formats.sheets.columns import MAIN_SERIES, NUMBERED_KEYS, Label, keys_of, label_of
 from gridclear.app.formats.sheets.headers import Role, names_a_field, role_of
 from gridclear.app.formats.sheets.periods import Periods
@@ -29,8 +29,8 @@ class Entry(NamedTuple):
 @dataclass
 class Table:
     sheet: Sheet
-    header: Row
-    rows: list[Row]
+    header: SheetRow
+    rows: list[SheetRow]
     periods: Periods
     faults: Faults
     _roles: dict[Role, list[int]] = field(default_factory=dict)
@@ -132,7 +132,7 @@ class Table:
                     cause = "has no header; give it one, or quote a number that holds the separator"
                     self.faults.add(self._at(row, k), "", cause, row.cells[k])
 
-    def _period(self, row: Row) -> int | None:
+    def _period(self, row: SheetRow) -> int | None:
         """The one period that all of a row's numbers, times and dates agree on."""
         fitting: list[int] | None = None
         given = [
@@ -159,7 +159,7 @@ class Table:
             self.faults.add(self._at(row, k), "period", str(error), row.cells[k])
             return UNKNOWN_PERIOD
 
-    def _cell(self, row: Row, role: Role, read: Callable[[Value], _T]) -> _T | None:
+    def _cell(self, row: SheetRow, role: Role, read: Callable[[Value], _T]) -> _T | None:
         for k in self._roles.get(role, ()):
             try:
                 return read(row.cells[k]) if k in row.cells else None
@@ -170,7 +170,7 @@ class Table:
     def _key(self, k: int) -> str:
         return label_of(str(self.header.cells[k])).key
 
-    def _at(self, row: Row, column: int | None = None) -> Place:
+    def _at(self, row: SheetRow, column: int | None = None) -> Place:
         return Place(self.sheet.name, row.number, column)
 
 

@@ -10,7 +10,15 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from gridclear.app.formats.sheets.cells import MAX_CELLS, Row, Sheet, Unreadable, Value, refuse_file, trimmed
+from gridclear.app.formats.sheets.cells import (
+    MAX_CELLS,
+    Sheet,
+    SheetRow,
+    Unreadable,
+    Value,
+    refuse_file,
+    trimmed,
+)
 from gridclear.app.market.errors import InputError
 
 MAX_UNPACKED_BYTES = 64_000_000
@@ -63,7 +71,7 @@ def _sheets(content: bytes) -> list[Sheet]:
             if (value := _NO_RESULT if absent else _value(cell)) is not None:
                 sheets.setdefault(name, {}).setdefault(cell.row, {})[cell.column - 1] = value
     return [
-        Sheet(name, [Row(number, dict(sorted(rows[number].items()))) for number in sorted(rows)])
+        Sheet(name, [SheetRow(number, dict(sorted(rows[number].items()))) for number in sorted(rows)])
         for name, rows in sheets.items()
     ]
 

@@ -36,7 +36,7 @@ def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublicatio
     if market.state != "open":
         # This takes the market's lock, so of two publishers the second sees what the first did.
         market = close_market(tx, caller, market_id)
-    if cause := obstacle(tx, caller, clearing_id, market):
+    if cause := why_unpublishable(tx, caller, clearing_id, market):
         raise Conflict(cause)
     latest, current = market.published_version, published_clearing(tx, market)
     if new.replaces != current:
@@ -57,7 +57,7 @@ def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublicatio
     return publication
 
 
-def obstacle(tx: Connection, caller: Caller, clearing_id: str, market: Market) -> str | None:
+def why_unpublishable(tx: Connection, caller: Caller, clearing_id: str, market: Market) -> str | None:
     """Why a clearing of this market cannot be published now, or None if it can."""
     job = clearing_row(tx, caller, clearing_id)
     if job["result"] is None:

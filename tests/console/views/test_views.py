@@ -10,7 +10,7 @@ from gridclear.app.console.views.layout import lay_out
 from gridclear.app.console.views.money import money
 from gridclear.app.console.views.network import network
 from gridclear.app.console.views.prices import prices
-from gridclear.app.console.views.schedule import largest_deviations_mw, schedule
+from gridclear.app.console.views.schedule import schedule
 from tests.console.days import chain, cleared, six_bus, triangle
 from tests.markets import PAPER_RUNS, item, thermal, tiny
 
@@ -45,7 +45,7 @@ def test_each_island_meets_the_whole_budget():
     case = tiny(
         offers, bids, buses="ab", uncertainties=sources, rules={"system_budget": 0.5, "bus_budget": 2}
     )
-    assert np.ravel(largest_deviations_mw(cleared(case))) == approx([30, -10])
+    assert np.ravel(cleared(case).largest_deviations_mw) == approx([30, -10])
 
 
 def test_the_network_shows_the_papers_transmission_reserve():

@@ -8,11 +8,11 @@ from fastapi import Request, Response
 from gridclear.app.console import charts
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import MemberVisitor, new_router
-from gridclear.app.console.routes.participant.edition import (
+from gridclear.app.console.routes.participant.published_version import (
     Download,
-    Edition,
+    PublishedVersion,
     Version,
-    find_edition,
+    find_version,
     not_published,
     steps,
 )
@@ -49,21 +49,21 @@ def awards_page(
 
     if download:
         return published_file(call, market_id, "awards", read, download)
-    if (edition := find_edition(call, market_id, version)) is None:
+    if (publication := find_version(call, market_id, version)) is None:
         return not_published(request, call, market_id, "awards")
     awards: Sequence[Award | PeriodAward]
     with call.database.read() as tx:
-        items = item_overviews(tx, call.caller, market_id, edition.version)
+        items = item_overviews(tx, call.caller, market_id, publication.version)
         items.sort(key=lambda one: (one.collection != "offers", id_order(one.item)))
         chosen, prices = _chosen(items, item, collection), []
         if chosen is None:
-            awards = period_awards(tx, call.caller, market_id, edition.version)
+            awards = period_awards(tx, call.caller, market_id, publication.version)
         else:
             day, which = Window(limit=MAX_PERIODS), (chosen.participant, chosen.item)
-            awards = read_awards(tx, call.caller, market_id, day, edition.version, *which).items
-            prices = read_prices(tx, market_id, day, edition.version, chosen.bus).items
+            awards = read_awards(tx, call.caller, market_id, day, publication.version, *which).items
+            prices = read_prices(tx, market_id, day, publication.version, chosen.bus).items
     offers, bids = ([one for one in awards if one.collection == name] for name in ("offers", "bids"))
-    return edition.page(
+    return publication.page(
         request,
         "awards.html",
         listing=search.among(items, lambda one: (one.item, one.bus, one.participant)),
@@ -71,7 +71,7 @@ def awards_page(
         offers=offers,
         bids=bids,
         prices=prices,
-        figure=_chart(edition, offers, bids),
+        figure=_chart(publication, offers, bids),
     )
 
 
@@ -86,7 +86,7 @@ def _chosen(items: list[ItemOverview], item: str | None, collection: str | None)
 
 
 def _chart(
-    edition: Edition, offers: Sequence[Award | PeriodAward], bids: Sequence[Award | PeriodAward]
+    publication: PublishedVersion, offers: Sequence[Award | PeriodAward], bids: Sequence[Award | PeriodAward]
 ) -> charts.Figure:
     traces: list[dict[str, Any]] = []
     if any(one.reserve_up_mw or one.reserve_down_mw for one in offers):
@@ -101,4 +101,4 @@ def _chart(
         traces.append(
             steps("Demand served", [one.mw for one in bids], charts.ORANGE, "dash" if offers else "solid")
         )
-    return edition.by_period(traces, charts.axis("MW", rangemode="tozero", tickformat=",~f"))
+    return publication.by_period(traces, charts.axis("MW", rangemode="tozero", tickformat=",~f"))

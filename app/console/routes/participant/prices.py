@@ -7,11 +7,11 @@ from fastapi import Request, Response
 from gridclear.app.console import charts
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import Visitor, new_router
-from gridclear.app.console.routes.participant.edition import (
+from gridclear.app.console.routes.participant.published_version import (
     Download,
-    Edition,
+    PublishedVersion,
     Version,
-    find_edition,
+    find_version,
     not_published,
     steps,
 )
@@ -44,43 +44,43 @@ def prices_page(
 
     if download:
         return published_file(call, market_id, "prices", read, download)
-    if (edition := find_edition(call, market_id, version)) is None:
+    if (publication := find_version(call, market_id, version)) is None:
         return not_published(request, call, market_id, "prices")
     with call.database.read() as tx:
         collections = get_args(Collection) if call.caller.role == "participant" else ()
         own = {
             at for one in standing_submissions(tx, call.caller, market_id, collections) for at in one.buses
         }
-        buses = bus_overviews(tx, market_id, edition.version)
+        buses = bus_overviews(tx, market_id, publication.version)
         buses.sort(key=lambda one: (one.bus not in own, -round(one.widest_congestion, 2), id_order(one.bus)))
         listing = search.among(buses, lambda one: [one.bus])
         bus = bus or (listing.rows or buses)[0].bus
-        prices = read_prices(tx, market_id, Window(limit=MAX_PERIODS), edition.version, bus).items
+        prices = read_prices(tx, market_id, Window(limit=MAX_PERIODS), publication.version, bus).items
     if not prices:
         raise NotFound(f"The market {market_id!r} has no bus {bus!r}.")
-    return edition.page(
+    return publication.page(
         request,
         "prices.html",
         listing=listing,
         own=own,
         bus=bus,
         prices=prices,
-        lmp_chart=_lmp_chart(edition, prices),
-        ump_chart=_ump_chart(edition, prices),
+        lmp_chart=_lmp_chart(publication, prices),
+        ump_chart=_ump_chart(publication, prices),
     )
 
 
-def _lmp_chart(edition: Edition, prices: list[Price]) -> charts.Figure:
+def _lmp_chart(publication: PublishedVersion, prices: list[Price]) -> charts.Figure:
     traces = [
         steps("LMP", [one.lmp for one in prices], charts.BLUE),
         steps("Its energy part", [one.lmp_energy for one in prices], charts.ORANGE, "dot"),
     ]
-    return edition.by_period(traces, charts.axis("$/MWh"))
+    return publication.by_period(traces, charts.axis("$/MWh"))
 
 
-def _ump_chart(edition: Edition, prices: list[Price]) -> charts.Figure:
+def _ump_chart(publication: PublishedVersion, prices: list[Price]) -> charts.Figure:
     traces = [
         steps("UMP up", [one.ump_up for one in prices], charts.VERMILION),
         steps("UMP down", [one.ump_down for one in prices], charts.GREEN, "dot"),
     ]
-    return edition.by_period(traces, charts.axis("$/MW an hour"))
+    return publication.by_period(traces, charts.axis("$/MW an hour"))

@@ -10,7 +10,12 @@ from fastapi import Request, Response
 
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import HOME, Visitor, new_router, see_other
-from gridclear.app.console.routes.participant.edition import Download, Version, find_edition, not_published
+from gridclear.app.console.routes.participant.published_version import (
+    Download,
+    Version,
+    find_version,
+    not_published,
+)
 from gridclear.app.console.templating import segment
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import OPERATOR, Id
@@ -58,14 +63,14 @@ class Group:
 def statements_page(
     request: Request, call: Visitor, market_id: MarketPath, search: Searched, version: Version = None
 ) -> Response:
-    if (edition := find_edition(call, market_id, version)) is None:
+    if (publication := find_version(call, market_id, version)) is None:
         return not_published(request, call, market_id, "statements")
-    heads = call.read(lambda tx, who: statement_overviews(tx, who, market_id, version=edition.version))
+    heads = call.read(lambda tx, who: statement_overviews(tx, who, market_id, version=publication.version))
     if call.caller.role == "participant" and heads:
         own = f"{HOME}/markets/{market_id}/statements/{segment(call.caller.participant)}"
         return see_other(f"{own}?version={version}" if version else own)
     heads.sort(key=lambda head: (head.participant != OPERATOR, id_order(head.participant)))
-    return edition.page(
+    return publication.page(
         request,
         "statements.html",
         listing=search.among(heads, lambda head: [head.participant]),
@@ -87,13 +92,13 @@ def statement_page(
     if download:
         found = call.read(lambda tx, who: read_statement(tx, who, market_id, participant, version))
         return statement_file(call, found, download)
-    if (edition := find_edition(call, market_id, version)) is None:
+    if (publication := find_version(call, market_id, version)) is None:
         return not_published(request, call, market_id, "statements")
     with call.database.read() as tx:
-        statement = read_statement(tx, call.caller, market_id, participant, edition.version)
+        statement = read_statement(tx, call.caller, market_id, participant, publication.version)
         versions = statement_overviews(tx, call.caller, market_id, participant=participant)
     items = sorted(_grouped(statement.entries, lambda line: line.item), key=lambda item: id_order(item.name))
-    return edition.page(
+    return publication.page(
         request,
         "statement.html",
         statement=statement,

@@ -8,7 +8,7 @@ from fastapi import Query, Request, Response
 
 from gridclear.app.console import charts
 from gridclear.app.console.pages import render
-from gridclear.app.formats.sheets.periods import Day
+from gridclear.app.formats.sheets.periods import DeliveryDay
 from gridclear.app.store.bidding.markets import Market, get_market
 from gridclear.app.store.publishing.publications import find_publication
 from gridclear.app.web.calls import Call
@@ -19,7 +19,7 @@ Download = Annotated[FileFormat | None, Query(alias="format")]
 
 
 @dataclass(frozen=True)
-class Edition:
+class PublishedVersion:
     market: Market
     version: int
 
@@ -32,7 +32,7 @@ class Edition:
         return charts.period_labels(*self._day)
 
     def page(self, request: Request, template: str, /, **context: Any) -> Response:
-        return render(request, f"participant/{template}", market=self.market, edition=self, **context)
+        return render(request, f"participant/{template}", market=self.market, publication=self, **context)
 
     def by_period(self, traces: list[dict[str, Any]], y: dict[str, Any]) -> charts.Figure:
         """A chart of traces that have a `y` for each period."""
@@ -44,17 +44,19 @@ class Edition:
     @cached_property
     def _day(self) -> tuple[Any, str, int]:
         market = self.market
-        day = Day(market.periods, market.period_minutes, market.start, market.time_zone)
+        day = DeliveryDay(market.periods, market.period_minutes, market.start, market.time_zone)
         return day.starts or None, market.time_zone, market.periods
 
 
-def find_edition(call: Call, market_id: str, version: int | None) -> Edition | None:
+def find_version(call: Call, market_id: str, version: int | None) -> PublishedVersion | None:
     """That version or else the latest; None until the market is published."""
     with call.database.read() as tx:
         market = get_market(tx, market_id)
         if market.published_version is None:
             return None
-        return Edition(market, find_publication(tx, market_id, version or market.published_version).version)
+        return PublishedVersion(
+            market, find_publication(tx, market_id, version or market.published_version).version
+        )
 
 
 def not_published(request: Request, call: Call, market_id: str, tab: str) -> Response:
