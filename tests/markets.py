@@ -24,7 +24,7 @@ def load(path):
 
 
 def outside_file(name):
-    """A file of the outside data. The test skips if there is no such folder, and fails if it lacks the file."""
+    """A file of the outside data. The test skips without that folder, and fails if it lacks the file."""
     if not OUTSIDE_DATA.is_dir():
         pytest.skip(f"{NO_OUTSIDE_DATA}: {name}")
     assert (OUTSIDE_DATA / name).exists(), f"{OUTSIDE_DATA} lacks {name}"
