@@ -8,9 +8,6 @@ import threading
 from datetime import UTC, datetime
 from typing import Any
 
-#: Users filter their logs by this name, so it does not follow the module's.
-REQUEST_LOGGER = "app.api.requests"
-
 #: What every record has, and the extras of uvicorn and Celery that only repeat the message.
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message", "data"}
 _SECRETS = re.compile(
@@ -34,7 +31,7 @@ def start_logging(level: int) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Text() if sys.stderr.isatty() else _Json())
     logging.basicConfig(handlers=[handler])
-    for name in ("gridclear", REQUEST_LOGGER, "uvicorn"):
+    for name in ("gridclear", "uvicorn"):
         logging.getLogger(name).setLevel(level)
     logging.captureWarnings(True)
     sys.excepthook = _log_uncaught
@@ -43,7 +40,7 @@ def start_logging(level: int) -> None:
 
 def _log_uncaught(*error: Any) -> None:
     if not issubclass(error[0], KeyboardInterrupt | SystemExit):
-        logging.getLogger("gridclear").critical("uncaught %s", error[0].__name__, exc_info=error)
+        logging.getLogger("gridclear.app").critical("uncaught %s", error[0].__name__, exc_info=error)
 
 
 def _hidden(value: object) -> object:
@@ -60,7 +57,9 @@ class _Json(logging.Formatter):
         said |= {name: value for name, value in vars(record).items() if name not in _STANDARD}
         if record.exc_info:
             said["exception"] = self.formatException(record.exc_info)
-        head = {"time": time, "level": record.levelname.lower(), "logger": record.name, "pid": record.process}
+        # Users filter their logs by names such as `app.api.requests`.
+        logger = record.name.removeprefix("gridclear.")
+        head = {"time": time, "level": record.levelname.lower(), "logger": logger, "pid": record.process}
         return head | {name: _hidden(value) for name, value in said.items()}
 
     def format(self, record: logging.LogRecord) -> str:

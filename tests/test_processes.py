@@ -26,7 +26,14 @@ def test_whatever_is_logged_or_uncaught_is_a_line_of_json_without_secrets(tmp_pa
     ours, library, warning, thread, uncaught = map(json.loads, text.splitlines())
 
     assert (
-        ours.items() >= {"level": "info", "message": "two\nlines", "request_id": "r", "status": 404}.items()
+        ours.items()
+        >= {
+            "level": "info",
+            "logger": "app.api",
+            "message": "two\nlines",
+            "request_id": "r",
+            "status": 404,
+        }.items()
     )
     assert library["message"] == "no redis://:***@host/0, no postgresql://me:***@host?password=***"
     assert "careful" in warning["message"]

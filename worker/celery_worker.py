@@ -15,7 +15,7 @@ from gridclear.app.store.sql.database import Database
 from gridclear.worker.runner import Runner
 from gridclear.worker.sweeper import Sweeper
 
-log = logging.getLogger("worker")
+log = logging.getLogger("gridclear.worker")
 
 
 def main() -> None:

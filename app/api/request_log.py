@@ -12,7 +12,6 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gridclear.app.api.metrics import Metrics
-from gridclear.app.processes import REQUEST_LOGGER
 from gridclear.app.web.problems import problem
 
 _METHODS = frozenset(HTTPMethod)
@@ -21,7 +20,7 @@ _LOGGED_IDS = ("market_id", "clearing_id", "study_id")
 _GIVEN_ID = re.compile(r"[A-Za-z0-9._-]{1,40}")
 
 _request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
-_log = logging.getLogger(REQUEST_LOGGER)
+_log = logging.getLogger("gridclear.app.api.requests")
 
 
 class RequestLog:

@@ -108,6 +108,7 @@ class Master:
             (factors, np.concatenate([row.columns for row in rows]), starts),
             (len(rows), self.solver.getNumCol()),
         )
+        matrix.sum_duplicates()  # One variable may inject at several buses.
         matrix.eliminate_zeros()
         highs.add_rows(self.solver, matrix, np.array([r.low for r in rows]), np.array([r.high for r in rows]))
         self.rows += rows

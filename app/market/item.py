@@ -28,10 +28,14 @@ class Item(Model):
     """An offer, a bid, a declaration or a right."""
 
     collection: ClassVar[Collection]
-    bus_fields: ClassVar[tuple[str, ...]] = ("bus",)
 
     id: Id
     participant: ParticipantId
+
+    @property
+    def bus_fields(self) -> list[str]:
+        """The fields that name a bus: `bus`, and any that end in `_bus`."""
+        return [name for name in type(self).model_fields if name == "bus" or name.endswith("_bus")]
 
     def faults_in(self, buses: Container[str], periods: int, period_minutes: int) -> list[Fault]:
         """What keeps this item, sound in itself, out of a market with these buses and periods."""

@@ -1,7 +1,7 @@
 """Bids, uncertainty declarations and transmission rights."""
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 from pydantic import Field
 
@@ -81,7 +81,6 @@ class Ftr(Item):
     """A financial transmission right: it is paid MW × (LMP at the sink − LMP at the source)."""
 
     collection = "ftrs"
-    bus_fields: ClassVar[tuple[str, ...]] = ("source_bus", "sink_bus")
 
     source_bus: Id
     sink_bus: Id

@@ -2,8 +2,14 @@
 
 import math
 
+import pyomo.environ as pyo
 import pytest
 
+from gridclear.app.clearing import model
+from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.master import Master
+from gridclear.app.clearing.resources.terms import Injection, Terms
+from gridclear.app.clearing.rows import limit_row
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.grid import Grid
@@ -180,3 +186,19 @@ def test_a_shift_factor_lost_to_round_off_does_not_keep_the_loop_going():
     case = tiny(offers, [item("D", demand_mw=20_000)], buses="abc", lines=lines)
     result = clear_market(case, ClearingOptions(time_limit_seconds=60))
     assert result.cost == approx(19_990 * 10 + 10 * 5, abs=0.005)
+
+
+def test_one_variable_may_inject_at_two_buses(monkeypatch):
+    """A transfer of 30 MW from a to b, beside the line, leaves it 70 of the 100 MW to carry."""
+
+    def add_transfer(block, offer, horizon):
+        block.mw = pyo.Var(range(horizon.periods), bounds=(30, 30))
+        return Terms("a", [Injection("a", block.mw, -1.0), Injection("b", block.mw)])
+
+    monkeypatch.setattr(model, "add_renewable", add_transfer)
+    offers = [thermal("G", 20, 200), item("T", kind="renewable", forecast_mw=0)]
+    case = tiny(offers, [item("D", "b", demand_mw=100)], buses="ab", lines=[line("L", "ab", 70)])
+    clock = Clock(None)
+    master = Master(model.build_model(case, clock), Grid(case.network, 1), clock)
+    master.add([limit_row(master, 0, 0)])
+    assert master.solve(cutoff=math.inf).flow_mw.item() == approx(70)
