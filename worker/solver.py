@@ -62,7 +62,9 @@ def main() -> None:
     try:
         _solve(options, case, earlier, channel)
     except Exception:
-        logging.getLogger("worker").exception("the solver crashed", extra={"clearing_id": sys.argv[1]})
+        logging.getLogger("gridclear.worker").exception(
+            "the solver crashed", extra={"clearing_id": sys.argv[1]}
+        )
         sys.exit(1)
 
 
