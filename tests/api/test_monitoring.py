@@ -79,7 +79,7 @@ def test_a_failure_is_a_500_whose_id_finds_its_cause_in_the_log(service, monkeyp
         raise RuntimeError("private")
 
     monkeypatch.setattr(markets, "get_market", fail)
-    with caplog.at_level(logging.INFO, "app"):
+    with caplog.at_level(logging.INFO, "gridclear"):
         answer = service.operator.get("/markets/m")
     assert (answer.json()["status"], "private" in answer.text) == (500, False)
     _, failure, access = caplog.records

@@ -10,7 +10,7 @@ import pytest
 from gridclear import ApiError, ClearingError
 from gridclear.app.market.rules import Rules
 from gridclear.app.store.solving import clearings
-from tests.markets import ROOT, item, thermal, tiny
+from tests.markets import ROOT, SIX_BUS, item, thermal, tiny
 from tests.store.congested import CASE, as_operator
 
 
@@ -126,7 +126,7 @@ def test_the_client_loads_neither_the_service_nor_the_solver():
 
 
 def test_the_manuals_programs_print_what_they_say(live, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
+    monkeypatch.chdir(SIX_BUS.parent)
     monkeypatch.setenv("GRIDCLEAR_URL", live.url)
     monkeypatch.setenv("GRIDCLEAR_KEY", live.key)
     program = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(), re.DOTALL))

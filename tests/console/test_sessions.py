@@ -40,7 +40,7 @@ def test_signing_in_never_leads_out_of_the_console(console):
 
 
 def test_a_wrong_key_is_refused_and_no_key_is_shown_stored_or_logged(console, caplog):
-    caplog.set_level(logging.DEBUG, "app")
+    caplog.set_level(logging.DEBUG, "gridclear")
     visitor, key = console.visitor(), console.key("reader")
     refused = visitor.sign_in(f"{key}x")
     assert (refused.status_code, "unknown or revoked" in refused.text) == (403, True)

@@ -7,7 +7,7 @@ from gridclear.app.formats.frames import to_frames
 from gridclear.app.formats.table_columns import COLUMNS
 from gridclear.app.pipeline import clear_market
 from tests.formats.awkward import CASE, OWNER
-from tests.markets import ROOT, item, thermal, tiny
+from tests.markets import ROOT, SIX_BUS, item, thermal, tiny
 
 MANUAL = (ROOT / "docs/tables.md").read_text()
 
@@ -18,7 +18,7 @@ def result():
 
 
 def test_the_manuals_lines_give_the_papers_prices(monkeypatch):
-    monkeypatch.chdir(ROOT)
+    monkeypatch.chdir(SIX_BUS.parent)
     names = {}
     exec(re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], names)
     assert names["lmp"].loc[21].round(2).tolist() == [14.97, 32.64, 34.40, 43.71, 41.94, 35.26]
