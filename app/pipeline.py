@@ -37,6 +37,7 @@ def clear_market(
     with clock.timing("settlement"):
         result = Result(
             **dict(outcome) | {"rounds": reporter.rounds},
+            rulebook=2,
             name=case.name,
             case_hash=case_hash,
             started_from=earlier.case_hash if earlier else None,

@@ -23,6 +23,7 @@ _PHASES = (
     "integer_programs",
     "search",
     "pricing",
+    "lost_opportunity",
     "settlement",
     "verification",
 )

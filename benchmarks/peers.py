@@ -41,6 +41,11 @@ def _curve(unit: Any) -> list[tuple[float, float]]:
     return points
 
 
+def _switching_mw(unit: ThermalOffer) -> list[float]:
+    """The limits at a start and before a stop."""
+    return [min(limit.item(), _curve(unit)[-1][0]) for limit in unit.switching_limits_mw(1, 1.0)]
+
+
 def _given(value: float | None, otherwise: float) -> float:
     return otherwise if value is None else value
 
@@ -76,8 +81,8 @@ class Egret:
                 "p_cost": {"data_type": "cost_curve", "cost_curve_type": "piecewise", "values": curve},
                 "startup_cost": [(offer.min_down_hours, offer.startup_cost)],
                 "shutdown_cost": offer.shutdown_cost,
-                "startup_capacity": _given(offer.startup_mw, offer.min_mw),
-                "shutdown_capacity": _given(offer.shutdown_mw, offer.min_mw),
+                "startup_capacity": _switching_mw(offer)[0],
+                "shutdown_capacity": _switching_mw(offer)[1],
                 "ramp_up_60min": _given(offer.ramp_up_mw_per_hour, curve[-1][0]),
                 "ramp_down_60min": _given(offer.ramp_down_mw_per_hour, curve[-1][0]),
                 "min_up_time": offer.min_up_hours,
@@ -198,6 +203,6 @@ class PyPsa:
             "down_time_before": int(max(-unit.initial_hours, 0)),
             "ramp_limit_up": min(_given(unit.ramp_up_mw_per_hour, high) / high, 1),
             "ramp_limit_down": min(_given(unit.ramp_down_mw_per_hour, high) / high, 1),
-            "ramp_limit_start_up": _given(unit.startup_mw, low) / high,
-            "ramp_limit_shut_down": _given(unit.shutdown_mw, low) / high,
+            "ramp_limit_start_up": _switching_mw(unit)[0] / high,
+            "ramp_limit_shut_down": _switching_mw(unit)[1] / high,
         }

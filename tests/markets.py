@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from gridclear import read_case
 from gridclear.app.market.case import Case
 from gridclear.app.market.parsing import parse
 from tests.conftest import NO_OUTSIDE_DATA
@@ -21,6 +22,10 @@ PAPER_RUNS = json.loads((ROOT / "tests/cases/six-bus.expected.json").read_text()
 
 def load(path):
     return json.loads(path.read_text())
+
+
+def sample(name):
+    return read_case(ROOT / f"tests/cases/{name}.json")
 
 
 def outside_file(name):

@@ -49,6 +49,21 @@ def slopes(case, result, kind, bus, period, step_mw=0.01):
     ) / mwh
 
 
+def best_profit(case, offer, prices):
+    """The most that an offer can earn by scheduling itself at its bus's prices."""
+
+    class PriceTaker(_Market):
+        def demand(self, t):
+            pass
+
+        def network(self, t):
+            at_bus = self.injection[offer.bus, t], self.up[offer.bus, t], self.down[offer.bus, t]
+            for mw, price in zip(at_bus, (prices.lmp[t], prices.ump_up[t], -prices.ump_down[t]), strict=True):
+                self.costs.append(-price * self.hours * mw)
+
+    return -PriceTaker(case.model_copy(update={"offers": [offer]}), None, None).solve()
+
+
 def at(series, t, default=None):
     if series is None:
         return default
@@ -107,7 +122,7 @@ class _Market:
         assert status == highspy.HighsModelStatus.kOptimal, status
         return self.model.getObjectiveValue()
 
-    def variable(self, low=0, high=math.inf, price=0):
+    def variable(self, low=0, high=math.inf, price=None):
         variable = self.model.addVariable(low, high)
         if price:
             self.costs.append(price * self.hours * variable)
@@ -189,9 +204,12 @@ class _Market:
 
             up, down = self.reserves(offer, t)
             self.need(mw + up <= high * on[t], mw - down >= low * on[t])
-            self.need(mw + up <= at(offer.startup_mw, t, low) + far * (1 - starts[t]))
+            at_start = self.switching_limit(offer.startup_mw, low, offer.ramp_up_mw_per_hour, far)
+            self.need(mw + up <= at_start + far * (1 - starts[t]))
             if at(offer.available, t):
-                self.need(before <= at(offer.shutdown_mw, t, edges[max(t - 1, 0)][0]) + far * (1 - stops[t]))
+                last_low = edges[max(t - 1, 0)][0]
+                at_stop = self.switching_limit(offer.shutdown_mw, last_low, offer.ramp_down_mw_per_hour, far)
+                self.need(before <= at_stop + far * (1 - stops[t]))
             unless_on_in_both = far * (1 - on[t] + starts[t])
             if offer.ramp_up_mw_per_hour is not None:
                 ramp = offer.ramp_up_mw_per_hour * self.hours
@@ -202,6 +220,13 @@ class _Market:
             self.injection[offer.bus, t] += mw
             self.spillable[offer.bus, t] += max(high, 0)
             before, low_before, high_before = mw, low, high
+
+    def switching_limit(self, given, low, ramp, far):
+        if given is not None:
+            return given
+        if low > 0:
+            return low
+        return far if ramp is None else ramp * self.hours
 
     def commitment(self, offer):
         if self.result is None:

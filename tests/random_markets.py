@@ -1,10 +1,11 @@
 """Seeded markets that are congested, mostly feasible, and small enough for brute force."""
 
 import random
+from itertools import pairwise
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.parsing import parse
-from tests.markets import item, line, thermal
+from tests.markets import item, line, thermal, tiny
 
 
 def thermal_market(seed):
@@ -20,6 +21,59 @@ def full_market(seed):
     draw.vary_network()
     draw.vary_rules()
     return parse(Case, draw.case)
+
+
+def round_market(seed):
+    """Few and round numbers, so that prices tie, and demand often ends at a limit or at a segment's end."""
+    rng = random.Random(seed)
+    periods, buses, pick = rng.randint(1, 3), "abcd"[: rng.randint(2, 4)], rng.choice
+
+    def series(*values):
+        return [pick(values) for _ in range(periods)]
+
+    def unit(k):
+        low, price, ramp = pick([0, 0, 10]), pick([10, 20, 20, 30]), pick([None, 10, 20])
+        return thermal(
+            f"G{k}",
+            price,
+            None,
+            pick(buses),
+            segments=[
+                {"up_to_mw": 20, "price": price},
+                {"up_to_mw": pick([40, 60]), "price": price + pick([0, 10])},
+            ],
+            min_mw=low,
+            min_load_cost=low * price + pick([0, 50]),
+            initial_mw=pick([10, 20]),
+            ramp_up_mw_per_hour=ramp,
+            ramp_down_mw_per_hour=ramp,
+            reserve_up=pick([None, None, {"price": 5, "cap_mw": pick([5, 10])}]),
+        )
+
+    offers = [unit(k) for k in range(rng.randint(3, 5))]
+    for k in range(rng.randint(0, 2)):
+        wind = {"forecast_mw": series(10, 20, 60), "price": pick([0, 0, 10])}
+        offers.append(item(f"W{k}", pick(buses), kind="renewable", **wind))
+    if rng.random() < 0.3:
+        battery = {"capacity_mwh": 20, "initial_mwh": 10, "charge_mw": 10, "discharge_mw": 10}
+        offers.append(item("S", pick(buses), kind="storage", **battery))
+    steps = [[], [], [{"mw": 10, "price": 20}], [{"mw": 20, "price": 20}, {"mw": 10, "price": 30}]]
+    ends = [*pairwise(buses), *([buses[0] + buses[-1]] if len(buses) > 2 else [])]
+    return tiny(
+        offers,
+        [item(f"D{bus}", bus, demand_mw=series(0, 10, 20, 30), steps=pick(steps)) for bus in buses],
+        periods,
+        buses,
+        [line(f"L{k}", pair, pick([10, 20, 30, None])) for k, pair in enumerate(ends)],
+        uncertainties=[
+            item(f"U{bus}", bus, bound_mw=pick([5, 10])) for bus in rng.sample(buses, rng.randint(0, 2))
+        ],
+        rules={
+            "system_budget": pick([1, None]),
+            "shortage_price": pick([None, 30, 1000]),
+            "reserve_shortage_price": pick([None, None, 100]),
+        },
+    )
 
 
 class _Draw:

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.grid import Grid
-from gridclear.app.market.result import Bottleneck, Diagnosis, Outcome, Shortage
+from gridclear.app.market.result import Bottleneck, Diagnosis, Outcome, Shortage, UnitLimit
 from gridclear.app.market.wording import names_in_words, periods_in_words
 
 _VERDICT = "The market cannot be served."
@@ -14,6 +14,11 @@ _TROUBLES = {
     "uncovered_up": "Upward uncertainty cannot be covered",
     "uncovered_down": "Downward uncertainty cannot be covered",
 }
+_UNIT_LIMITS = {
+    "start_limit": "start or stop limit (`startup_mw`, `shutdown_mw`)",
+    "initial_state": "initial state (`initial_hours`, `initial_mw`)",
+    "minimum_time": "minimum up or down time",
+}
 
 
 def relief_case(case: Case) -> Case:
@@ -21,7 +26,7 @@ def relief_case(case: Case) -> Case:
     return case.with_rules(shortage_price=100.0, reserve_shortage_price=1.0, gap=0.01)
 
 
-def diagnose(grid: Grid, relieved: Outcome) -> Diagnosis:
+def diagnose(grid: Grid, relieved: Outcome, units: list[UnitLimit]) -> Diagnosis:
     """From the outcome of `relief_case`. The lines to blame are those that it puts a price on."""
     short = {shortage.period for shortage in relieved.shortages}
     priced = {(s.period, line) for s in relieved.scenarios for line in s.lines}
@@ -41,8 +46,11 @@ def diagnose(grid: Grid, relieved: Outcome) -> Diagnosis:
             for b in bottlenecks
         )
         sentences.append(f"Lines at their limits: {names_in_words(names)}.")
+    for cause, words in _UNIT_LIMITS.items():
+        if offers := [limit.offer for limit in units if limit.cause == cause]:
+            sentences.append(f"It is held back by the {words} of {names_in_words(offers)}.")
     summary = " ".join([_VERDICT, *sentences])
-    return Diagnosis(summary=summary, shortages=relieved.shortages, bottlenecks=bottlenecks)
+    return Diagnosis(summary=summary, shortages=relieved.shortages, bottlenecks=bottlenecks, units=units)
 
 
 def diagnose_loop_flows(grid: Grid) -> Diagnosis:
@@ -76,7 +84,7 @@ def shortages_in_words(shortages: list[Shortage]) -> list[str]:
             sentences.append(
                 f"{trouble} in {periods_in_words(s.period for s in found)}, "
                 f"at {'bus' if len(buses) == 1 else 'buses'} {names_in_words(buses)}: "
-                f"the largest shortfall is {by_period.max():,.3f} MW, "
+                f"the largest {'surplus' if kind == 'spill' else 'shortfall'} is {by_period.max():,.3f} MW, "
                 f"in period {by_period.round(6).argmax()}."
             )
     return sentences

@@ -1,22 +1,29 @@
 """Clears a case: builds the model, runs the loop, and reads the outcome."""
 
+import math
+
 from gridclear.app.clearing.clock import Clock, OutOfTime
 from gridclear.app.clearing.diagnosis import diagnose, diagnose_loop_flows, relief_case
 from gridclear.app.clearing.loop import Loop
 from gridclear.app.clearing.master import Master
 from gridclear.app.clearing.model import build_model
-from gridclear.app.clearing.outcome import read_outcome
+from gridclear.app.clearing.opportunity import lost_opportunities
+from gridclear.app.clearing.outcome import after_the_draw, read_outcome, with_lost_opportunities
+from gridclear.app.clearing.prices import Prices
 from gridclear.app.clearing.progress import Reporter
-from gridclear.app.clearing.schedules import Schedules
+from gridclear.app.clearing.schedules import Schedule, Schedules
 from gridclear.app.clearing.separation import Separator
 from gridclear.app.clearing.textbook import TextbookSeparator
 from gridclear.app.clearing.threads import new_pool
+from gridclear.app.clearing.ties.decision import Decision, decide
+from gridclear.app.clearing.unit_limits import limiting_units
 from gridclear.app.clearing.warm_start import earlier_rows
 from gridclear.app.clearing.warnings import warnings_for
 from gridclear.app.market.case import Case
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.order import in_content_order
 from gridclear.app.market.result import Diagnosis, Outcome, Result
 from gridclear.app.market.uncertainty import uncertainty_sets
 
@@ -26,17 +33,19 @@ _DIAGNOSIS_SECONDS = 120.0
 
 def clear(case: Case, options: ClearingOptions, reporter: Reporter, earlier: Result | None = None) -> Outcome:
     """`earlier` is a result with a schedule and as many periods, to start from."""
-    case, clock = case.in_order(), reporter.clock
+    case, clock = in_content_order(case), reporter.clock
     with clock.timing("building"):
         grid = Grid(case.network, case.periods, case.rules.line_limits)
     try:
-        outcome = _solve(case, _master(case, grid, reporter), options, reporter, earlier)
+        master = _master(case, grid, reporter)
+        schedules = _commit(case, master, options, reporter, earlier)
     except OutOfTime:
         limit = f"the time limit of {options.time_limit_seconds:g} s"
         raise ClearingError(f"no schedule was proven robust within {limit}; allow more time") from None
-    outcome = outcome or Outcome(
-        status="infeasible", diagnosis=_diagnosis(case, grid, options.threads, reporter)
-    )
+    if schedules.best is None:
+        outcome = Outcome(status="infeasible", diagnosis=_diagnosis(case, grid, options.threads, reporter))
+    else:
+        outcome = _priced(case, master, schedules, schedules.best)
     return outcome.model_copy(update={"warnings": warnings_for(case, grid, outcome)})
 
 
@@ -50,10 +59,10 @@ def _master(case: Case, grid: Grid, reporter: Reporter, relief_only: bool = Fals
     return master
 
 
-def _solve(
+def _commit(
     case: Case, master: Master, options: ClearingOptions, reporter: Reporter, earlier: Result | None = None
-) -> Outcome | None:
-    """None if the case is infeasible."""
+) -> Schedules:
+    """Search for the best commitment. There is none if the case is infeasible."""
     clock, textbook, robust = master.clock, options.method == "textbook", case.rules.scheme == "robust"
     with clock.timing("building"):
         sets = uncertainty_sets(case, master.grid)
@@ -71,21 +80,46 @@ def _solve(
         except OutOfTime:
             if schedules.best is None:
                 raise
-    if schedules.best is None:
-        return None
+    return schedules
+
+
+def _priced(case: Case, master: Master, schedules: Schedules, best: Schedule) -> Outcome:
+    clock, separator = master.clock, schedules.separator
+    # Time was kept back for this. A result that ignored the rules for ties would be worse than a late one.
+    clock.deadline = math.inf
     with clock.timing("pricing"):
-        return read_outcome(case, master, schedules.best, schedules.bounds.lower)
+        if isinstance(separator, TextbookSeparator):
+            # The rules for ties work on cuts, and the textbook's master has move columns in their place.
+            master = Master(master.model, master.grid, clock)
+            separator = Separator(master, separator.sets, separator.robust)
+        decision = decide(master, separator, best, extended=case.rules.pricing == "extended")
+        outcome = read_outcome(case, master, decision, schedules.bounds.lower)
+    with clock.timing("lost_opportunity"):
+        prices = Prices(decision.priced, master.grid, case.period_hours)
+        lost = lost_opportunities(master, decision.schedule.point.solution, prices, case.period_hours)
+    return after_the_draw(case, with_lost_opportunities(outcome, lost))
 
 
 def _diagnosis(case: Case, grid: Grid, threads: int, reporter: Reporter) -> Diagnosis:
     reporter.announce("diagnosis")
-    case, silent = relief_case(case), Reporter(Clock(min(reporter.clock.remaining, _DIAGNOSIS_SECONDS)))
+    budget = Clock(min(reporter.clock.remaining, _DIAGNOSIS_SECONDS))
+
+    def relieve(changed: Case) -> Outcome | None:
+        budget.check()
+        silent = Reporter(Clock(budget.remaining))
+        master = _master(changed, grid, silent, relief_only=True)
+        schedules = _commit(changed, master, ClearingOptions(threads=threads), silent)
+        if (best := schedules.best) is None:
+            return None
+        return read_outcome(changed, master, Decision(best, best.point), schedules.bounds.lower)
+
+    case = relief_case(case)
     with reporter.clock.timing("diagnosis"):
         try:
-            relieved = _solve(
-                case, _master(case, grid, silent, relief_only=True), ClearingOptions(threads=threads), silent
-            )
+            relieved = relieve(case)
         except OutOfTime:
             summary = "The market cannot be served. Time ran out before the cause was found."
             return Diagnosis(summary=summary, shortages=[], bottlenecks=[])
-        return diagnose(grid, relieved) if relieved else diagnose_loop_flows(grid)
+        if relieved is None:
+            return diagnose_loop_flows(grid)
+        return diagnose(grid, relieved, limiting_units(case, relieved, relieve))

@@ -47,6 +47,25 @@ def set_bounds(solver: Highs, columns: Indices, low: Array, high: Array) -> None
     _checked(solver.changeColsBounds(len(columns), columns.astype(np.int32), low, high), "bounds")
 
 
+def set_costs(solver: Highs, cost: Array) -> None:
+    """Of all the columns."""
+    _checked(solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost), "costs")
+
+
+def set_row_bounds(solver: Highs, low: Array, high: Array) -> None:
+    """Of all the rows."""
+    _checked(solver.changeRowsBounds(len(low), np.arange(len(low), dtype=np.int32), low, high), "bounds")
+
+
+def new_model(
+    cost: Array, low: Array, high: Array, matrix: Any, row_low: Array, row_high: Array, **options: object
+) -> Highs:
+    solver = new_solver(**options)
+    add_columns(solver, cost, low, high)
+    add_rows(solver, matrix, row_low, row_high)
+    return solver
+
+
 def set_integer(solver: Highs, integer: NDArray[np.bool_]) -> None:
     columns = np.flatnonzero(integer).astype(np.int32)
     solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))

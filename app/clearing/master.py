@@ -44,6 +44,10 @@ class LpRow:
     high: float
     effect: PriceEffect | None = None
 
+    def fingerprint(self) -> int:
+        """The same for a row that is found again."""
+        return hash((self.columns.tobytes(), self.factors.round(12).tobytes(), round(self.high, 9)))
+
 
 @dataclass(frozen=True)
 class Restriction:
@@ -80,7 +84,9 @@ class Master:
         self.reserve_down = Linear.joined((r.reserve_down for r in resources), grid.periods)
         self.choices = np.concatenate([np.empty(0, np.intp), *(r.choices for r in resources)])
         self.usage = np.concatenate([np.empty(0, np.intp), *(r.usage for r in resources)])
+        self.other_usage = np.concatenate([np.empty(0, np.intp), *(r.other_usage for r in resources)])
         self.free = Restriction(model.low[self.choices], model.high[self.choices])
+        self.restriction = self.free
         self._held: Array | None = None
         self._choice_sizes = abs(model.matrix[:, self.choices]).sum(axis=0)
         self._count_rows: dict[tuple[int, ...], int] = {}
@@ -92,10 +98,11 @@ class Master:
         self._unpriced = reserves[model.cost[reserves] == 0]
         self._reserve_rows = sparse.coo_array(model.matrix[:, self._unpriced])
 
-        self.solver = highs.new_solver()
-        highs.add_columns(self.solver, model.cost, model.low, model.high)
-        highs.add_rows(self.solver, model.matrix, model.row_low, model.row_high)
+        self.solver = highs.new_model(
+            model.cost, model.low, model.high, model.matrix, model.row_low, model.row_high
+        )
         self.rows: list[LpRow] = []
+        self._added: list[sparse.csr_array] = []
         self.add([self._balance(t, k) for t, top in enumerate(grid.topologies) for k in range(top.islands)])
 
     def add(self, rows: list[LpRow]) -> None:
@@ -112,6 +119,11 @@ class Master:
         matrix.eliminate_zeros()
         highs.add_rows(self.solver, matrix, np.array([r.low for r in rows]), np.array([r.high for r in rows]))
         self.rows += rows
+        self._added.append(matrix)
+
+    def whole_matrix(self) -> sparse.csr_array:
+        """The resources' rows, and then the network's."""
+        return sparse.vstack([self.model.matrix.tocsr(), *self._added], format="csr")
 
     def flow_terms(self, period: int, weights: dict[int, float]) -> tuple[Indices, Array, float]:
         """Σ_l weights[l]·f[l], as columns, their factors and a constant."""
@@ -125,6 +137,7 @@ class Master:
     def restrict(self, restriction: Restriction) -> None:
         """Put these limits on the choices in place of any earlier ones."""
         highs.set_bounds(self.solver, self.choices, restriction.low, restriction.high)
+        self.restriction = restriction
         self._held = restriction.low if np.array_equal(restriction.low, restriction.high) else None
         for counted in restriction.counts:
             if counted not in self._count_rows:
@@ -145,21 +158,25 @@ class Master:
                 self.solver.clearSolver()
                 if not highs.solve(self.solver, self.clock):
                     return None
-            found, grid = self.solver.getSolution(), self.grid
-            solution = self._with_all_reserve(np.array(found.col_value[: len(self.model.cost)]))
-            duals = np.array(found.row_dual[len(self.model.row_high) :])
-            buses = len(grid.bus_index)
-            injection = self.injection.by_bus(solution, buses) + self.fixed_mw
-            priced = ((self.rows[k].effect, -duals.item(k)) for k in np.flatnonzero(abs(duals) > 1e-9))
-            return Point(
-                cost=self.solver.getObjectiveValue(),
-                solution=solution,
-                flow_mw=np.array([top.flows(mw) for top, mw in zip(grid.topologies, injection, strict=True)]),
-                reserve_up_mw=self.reserve_up.by_bus(solution, buses).clip(min=0),
-                reserve_down_mw=self.reserve_down.by_bus(solution, buses).clip(min=0),
-                balance_duals=np.split(duals, np.cumsum([top.islands for top in grid.topologies]))[:-1],
-                binding=[(effect, price) for effect, price in priced if effect],
-            )
+            found = self.solver.getSolution()
+            solution = np.array(found.col_value[: len(self.model.cost)])
+            return self.point_at(solution, np.array(found.row_dual[len(self.model.row_high) :]))
+
+    def point_at(self, solution: Array, duals: Array) -> Point:
+        """`duals` are those of `rows`, with HiGHS's signs."""
+        grid, model, buses = self.grid, self.model, len(self.grid.bus_index)
+        solution = self.with_all_reserve(solution, model.high, model.row_high)
+        injection = self.injection.by_bus(solution, buses) + self.fixed_mw
+        priced = ((self.rows[k].effect, -duals.item(k)) for k in np.flatnonzero(abs(duals) > 1e-9))
+        return Point(
+            cost=float(model.cost @ solution),
+            solution=solution,
+            flow_mw=np.array([top.flows(mw) for top, mw in zip(grid.topologies, injection, strict=True)]),
+            reserve_up_mw=self.reserve_up.by_bus(solution, buses).clip(min=0),
+            reserve_down_mw=self.reserve_down.by_bus(solution, buses).clip(min=0),
+            balance_duals=np.split(duals, np.cumsum([top.islands for top in grid.topologies]))[:-1],
+            binding=[(effect, price) for effect, price in priced if effect],
+        )
 
     def _leaks(self) -> bool:
         """A warm solve holds a choice only to tolerance, and 1e-7 of a huge unit is real power.
@@ -176,11 +193,11 @@ class Master:
         used, demand = inside[terms.bus], -self.fixed_mw[period, inside].sum()
         return LpRow(terms.columns[used, period], terms.factors[used, period], demand, demand)
 
-    def _with_all_reserve(self, solution: Array) -> Array:
-        """Raise each unpriced reserve until one of its resource's own rows or bounds stops it."""
-        rows, columns = self._reserve_rows, self._unpriced
-        slack = self.model.row_high - self.model.matrix @ solution
-        room = self.model.high[columns] - solution[columns]
+    def with_all_reserve(self, solution: Array, high: Array, row_high: Array) -> Array:
+        """Raise each unpriced reserve until its bound, or one of its resource's own rows, stops it."""
+        rows, columns, raised = self._reserve_rows, self._unpriced, solution.copy()
+        slack = row_high - self.model.matrix @ solution
+        room = high[columns] - solution[columns]
         np.minimum.at(room, rows.col, slack[rows.row] / rows.data)
-        solution[columns] += room.clip(min=0)
-        return solution
+        raised[columns] += np.where(np.isfinite(room), room.clip(min=0), 0)
+        return raised

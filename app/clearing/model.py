@@ -50,6 +50,17 @@ class Linear:
 
 
 @dataclass(frozen=True)
+class Ladder:
+    """An `Offered` among the columns."""
+
+    columns: Indices
+    edges_mw: Array | None
+    prices: Array | None
+    surcharge: Indices
+    unserved: float
+
+
+@dataclass(frozen=True)
 class Resource:
     """Where one resource's terms lie among the columns."""
 
@@ -59,8 +70,12 @@ class Resource:
     reserve_up: Linear
     reserve_down: Linear
     cost: Linear
+    ladders: list[Ladder]
+    columns: Indices
+    """All of its own."""
     choices: Indices
     usage: Indices
+    other_usage: Indices
     size_mw: float
     reported: dict[str, Indices]
 
@@ -108,7 +123,12 @@ def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
 
     column_of = {id(variable): k for k, variable in enumerate(form.columns)}
     bus_index = {bus.id: k for k, bus in enumerate(case.network.buses)}
-    located = iter([_locate(part, bus_index, column_of, horizon) for part in terms])
+    located = iter(
+        [
+            _locate(*pair, bus_index, column_of, horizon)
+            for pair in zip(model.resources.values(), terms, strict=True)
+        ]
+    )
     offers, bids = ({item.id: next(located) for item in items} for items in (case.offers, case.bids))
     shortages = list(zip(allowed, located, strict=True))
 
@@ -148,7 +168,9 @@ def _add_offer(block: Block, offer: Offer, horizon: Horizon) -> Terms:
             assert_never(offer)
 
 
-def _locate(terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], horizon: Horizon) -> Resource:
+def _locate(
+    block: Block, terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], horizon: Horizon
+) -> Resource:
     def columns(variable: Variable | None) -> Indices:
         return np.array(
             [] if variable is None else [column_of[id(v)] for v in variable.values()], dtype=np.intp
@@ -173,8 +195,14 @@ def _locate(terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], 
         reserve_up=at_own_bus([(terms.reserve_up, 1.0)]),
         reserve_down=at_own_bus([(terms.reserve_down, 1.0)]),
         cost=at_own_bus(terms.cost),
+        ladders=[
+            Ladder(columns(one.variable), one.edges_mw, one.prices, columns(one.surcharge), one.unserved)
+            for one in terms.offered
+        ],
+        columns=np.concatenate([np.empty(0, np.intp), *map(columns, block.component_objects(pyo.Var))]),
         choices=columns(terms.choices),
         usage=columns(terms.usage),
+        other_usage=columns(terms.usage if terms.other_usage is None else terms.other_usage),
         size_mw=terms.size_mw,
         reported={name: columns(variable) for name, variable in terms.reported.items()},
     )

@@ -8,8 +8,10 @@ from gridclear.app.clearing.master import Master
 from gridclear.app.clearing.model import Resource
 from gridclear.app.clearing.prices import Prices
 from gridclear.app.clearing.schedules import Schedule
-from gridclear.app.market.case import Case
+from gridclear.app.clearing.ties.decision import Decision
+from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import Array
+from gridclear.app.market.order import identical_units
 from gridclear.app.market.result import (
     BidAward,
     BindingContingency,
@@ -24,9 +26,10 @@ from gridclear.app.market.result import (
 )
 
 
-def read_outcome(case: Case, master: Master, schedule: Schedule, lower_bound: float) -> Outcome:
+def read_outcome(case: Case, master: Master, decision: Decision, lower_bound: float) -> Outcome:
+    schedule = decision.schedule
     point, model = schedule.point, master.model
-    prices = Prices(point, master.grid, case.period_hours)
+    prices = Prices(decision.priced, master.grid, case.period_hours)
     cost, bound = point.cost, min(lower_bound, point.cost)
     gap = (cost - bound) / max(abs(cost), 1e-6)
     served = _served(master, point.solution)
@@ -37,14 +40,35 @@ def read_outcome(case: Case, master: Master, schedule: Schedule, lower_bound: fl
         lower_bound=_rounded(bound),
         gap=round(gap, 9),
         buses=_buses(master, prices, served),
-        offers={name: _award(resource, point.solution) for name, resource in model.offers.items()},
-        bids={name: BidAward(mw=_rounded(mw)) for name, mw in served.items()},
+        offers={
+            name: _award(model.offers[name], point.solution) for name in sorted(model.offers, key=id_order)
+        },
+        bids={name: BidAward(mw=_rounded(served[name])) for name in sorted(served, key=id_order)},
         lines=_lines(master, schedule, prices, scenarios),
         scenarios=scenarios,
         contingencies=_contingencies(master, schedule, prices),
         shortages=_shortages(master, point.solution),
         proofs=_proofs(case, schedule),
+        undecided=decision.undecided,
     )
+
+
+def with_lost_opportunities(outcome: Outcome, lost: dict[str, float]) -> Outcome:
+    offers = {
+        name: award.model_copy(update={"lost_opportunity": round(lost[name], 2)})
+        for name, award in outcome.offers.items()
+    }
+    return outcome.model_copy(update={"offers": offers})
+
+
+def after_the_draw(case: Case, outcome: Outcome) -> Outcome:
+    """Deal identical units' awards in the order of the draw: the most periods on first, then the earliest."""
+    offers = dict(outcome.offers)
+    for names in identical_units(case):
+        awards = [outcome.offers[name] for name in names]
+        awards.sort(key=lambda award: (sum(award.committed or ()), award.committed), reverse=True)
+        offers.update(zip(names, awards, strict=True))
+    return outcome.model_copy(update={"offers": offers})
 
 
 def _rounded(values: float | Array) -> Any:

@@ -27,7 +27,7 @@ class Schedule:
 
 class Schedules:
     def __init__(self, master: Master, separator: Separator, reporter: Reporter) -> None:
-        self._master, self._separator, self._reporter = master, separator, reporter
+        self._master, self.separator, self._reporter = master, separator, reporter
         self.bounds = Bounds()
         reporter.follow(self.bounds)
         self.best: Schedule | None = None
@@ -43,13 +43,13 @@ class Schedules:
         while (point := master.solve(cutoff=bounds.upper)) and point.cost < bounds.upper:
             if phase == "relaxation":
                 bounds.lower = point.cost
-            findings = self._separator.find(point, prove=phase == "dispatch")
+            findings = self.separator.find(point, prove=phase == "dispatch")
             self._reporter.end_round(phase)
             if not findings.rows:
                 costs = (offer.cost.values(point.solution).sum() for offer in master.model.offers.values())
                 return Schedule(point, findings.proofs, float(sum(map(abs, costs))))
             master.add(findings.rows)
-            if not self._separator.on_lps:
+            if not self.separator.on_lps:
                 break
         return None
 

@@ -1,6 +1,7 @@
 """Finds the rows that a point of the master breaks."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from gridclear.app.clearing.master import LpRow, Master, Point
@@ -30,30 +31,34 @@ class Separator:
     on_lps = True
 
     def __init__(self, master: Master, sets: list[UncertaintySet], robust: bool) -> None:
-        self._master, self._sets, self._robust = master, sets, robust
+        self._master, self.sets, self.robust = master, sets, robust
         self._problems = Problems(master, sets if robust else [])
         self._times_found: Counter[int] = Counter()
         self._add_first_rows()
 
     def find(self, point: Point, prove: bool) -> Findings:
+        """For a point of the master, with the rows ready to add."""
+        findings = self.broken_rows(point, prove, range(len(point.flow_mw)))
+        return replace(findings, rows=[self._with_margin(row) for row in findings.rows])
+
+    def broken_rows(self, point: Point, prove: bool, periods: Collection[int]) -> Findings:
         master = self._master
         with master.clock.timing("search"):
             rows = [
                 limit_row(master, t, overload.line, overload.lost)
-                for t, flow in enumerate(point.flow_mw)
-                for overload in master.grid.overloads(t, flow, TOLERANCE_MW / 2)[:_LIMITS_A_ROUND]
+                for t in periods
+                for overload in master.grid.overloads(t, point.flow_mw[t], TOLERANCE_MW / 2)[:_LIMITS_A_ROUND]
             ]
-            if not self._robust:
-                findings = Findings(rows, dict.fromkeys(self._sets, "not_checked"))
-            else:
-                findings = self._with_scenarios(point, rows, prove)
-            return replace(findings, rows=[self._with_margin(row) for row in findings.rows])
+            sets = [uncertainty for uncertainty in self.sets if uncertainty.period in periods]
+            if not self.robust:
+                return Findings(rows, dict.fromkeys(sets, "not_checked"))
+            return self._with_scenarios(point, sets, rows, prove)
 
     def _with_margin(self, row: LpRow) -> LpRow:
         """Round-off can break a row that the master has. Adding it again as it was would never end."""
         if row.effect is None or row.low == row.high:
             return row
-        key = hash((row.columns.tobytes(), row.factors.round(12).tobytes(), round(row.high, 9)))
+        key = row.fingerprint()
         repeats = self._times_found[key]
         self._times_found[key] += 1
         if repeats > _MOST_REPEATS:
@@ -62,15 +67,17 @@ class Separator:
         return replace(row, low=row.low + margin, high=row.high - margin)
 
     def _add_first_rows(self) -> None:
-        self._master.add(total_rows(self._master, self._sets))
+        self._master.add(total_rows(self._master, self.sets))
 
-    def _with_scenarios(self, point: Point, rows: list[LpRow], prove: bool) -> Findings:
+    def _with_scenarios(
+        self, point: Point, sets: list[UncertaintySet], rows: list[LpRow], prove: bool
+    ) -> Findings:
         """A dearer search waits until the cheaper ones find nothing in any period."""
         proofs: dict[UncertaintySet, Proof] = {}
         for depth in Depth if prove else (Depth.SINGLE_LINES, Depth.QUICK):
             if rows and depth is not Depth.SINGLE_LINES:
                 break
-            for uncertainty in self._sets:
+            for uncertainty in sets:
                 if uncertainty not in proofs:
                     rows += self._search(uncertainty, point, depth, proofs)
         return Findings(rows, proofs)

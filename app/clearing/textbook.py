@@ -24,14 +24,16 @@ class TextbookSeparator(Separator):
         for t, limits in enumerate(master.grid.limit_mw):
             master.clock.check()
             master.add([limit_row(master, t, line) for line in np.flatnonzero(np.isfinite(limits)).tolist()])
-        if not self._robust:
+        if not self.robust:
             super()._add_first_rows()
 
-    def _with_scenarios(self, point: Point, rows: list[LpRow], prove: bool) -> Findings:
-        for uncertainty in self._sets:
+    def _with_scenarios(
+        self, point: Point, sets: list[UncertaintySet], rows: list[LpRow], prove: bool
+    ) -> Findings:
+        for uncertainty in sets:
             if (deviation := self._worst(uncertainty, point)) is not None:
                 rows += self._recourse(Deviation(uncertainty, deviation))
-        return Findings(rows, dict.fromkeys(self._sets, "exact"))
+        return Findings(rows, dict.fromkeys(sets, "exact"))
 
     def _worst(self, uncertainty: UncertaintySet, point: Point) -> Array | None:
         problem = self._problems.at(uncertainty, point)

@@ -12,6 +12,10 @@ from gridclear.app.market.wording import periods_in_words
 
 def warnings_for(case: Case, grid: Grid, outcome: Outcome) -> list[str]:
     warnings = shortages_in_words(outcome.shortages)
+    warnings += [
+        f"Round-off kept the rule for ties from deciding the {what}. They are valid, but others may be too."
+        for what in outcome.undecided
+    ]
     if split := [t + 1 for t, topology in enumerate(grid.topologies) if topology.islands > 1]:
         warnings.append(
             f"The network has islands in {periods_in_words(split)}; each balances and prices alone."

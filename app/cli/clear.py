@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gridclear.app.cli.inputs import BusBudget, CaseFile, Gap, SystemBudget, case_from, options_from
+from gridclear.app.cli.inputs import BusBudget, CaseFile, Gap, Pricing, SystemBudget, case_from, options_from
 from gridclear.app.cli.output_file import check_writable, write_whole
 from gridclear.app.cli.terminal import Exit, err, fail, out, to_the_cent
 
@@ -29,6 +29,7 @@ def clear(
         Literal["default", "textbook"], typer.Option(help="The textbook method is slow, and kept as a check.")
     ] = "default",
     threads: Annotated[int | None, typer.Option(help="Threads for the clearing; 2 by default.")] = None,
+    pricing: Pricing = None,
 ) -> None:
     """Clear, price and settle a case file.
 
@@ -36,7 +37,7 @@ def clear(
     """
     from gridclear.app.market.errors import ClearingError
 
-    case = case_from(case_file, gap=gap, bus_budget=bus_budget, system_budget=system_budget)
+    case = case_from(case_file, gap=gap, bus_budget=bus_budget, system_budget=system_budget, pricing=pricing)
     options = options_from(method=method, time_limit_seconds=time_limit, threads=threads)
     check_writable(output, case_file)
     try:
@@ -86,4 +87,6 @@ def _summary(result: "Result") -> str:
     ):
         if prices := [price for bus in result.buses.values() for price in getattr(bus, field)]:
             lines.append(f"  {label:<9} {to_the_cent(min(prices))} to {to_the_cent(max(prices))} {unit}")
+    if result.settlement.uplift:
+        lines.append(f"  Uplift    ${to_the_cent(result.settlement.uplift)}")
     return "\n".join(lines)

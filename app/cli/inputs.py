@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -23,6 +23,12 @@ Gap = Annotated[
 ]
 BusBudget = Annotated[float | None, typer.Option(help="The share of each bus's declared bound to withstand.")]
 SystemBudget = Annotated[float | None, typer.Option(help="How many buses may be at their bounds at once.")]
+Pricing = Annotated[
+    Literal["fixed", "extended"] | None,
+    typer.Option(
+        help="Extended prices take in start-up and minimum-load costs. By default the case's, or fixed."
+    ),
+]
 
 
 @contextmanager

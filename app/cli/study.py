@@ -32,6 +32,7 @@ def study(
     bus_budget: Annotated[list[str] | None, _list_of("0.2,0.25,0.3", "Bus budgets")] = None,
     load_level: Annotated[list[str] | None, _list_of("0.9,1,1.1", "Factors on demand")] = None,
     scheme: Annotated[list[str] | None, _list_of("robust,traditional", "Schemes")] = None,
+    pricing: Annotated[list[str] | None, _list_of("fixed,extended", "Pricing rules")] = None,
     line_limits: Annotated[list[str] | None, _list_of("on,off", "Whether lines have limits")] = None,
     gap: Annotated[list[str] | None, _list_of("0.0001", "Gaps to prove")] = None,
     periods: Annotated[list[str] | None, _list_of("21,22", "Periods to show in detail")] = None,
@@ -62,7 +63,7 @@ def study(
     from gridclear.app.market.study import StudyPlan, Variant, variant_cases
 
     sweeps = {"system_budget": system_budget, "bus_budget": bus_budget, "load_level": load_level}
-    sweeps |= {"scheme": scheme, "line_limits": line_limits, "gap": gap}
+    sweeps |= {"scheme": scheme, "line_limits": line_limits, "gap": gap, "pricing": pricing}
     if study_file is None and not any(sweeps.values()):
         fail(Exit.BAD_INPUT, "name a study file, or give a list such as --bus-budget 0.5,0.8,1")
     base = case_from(case_file)

@@ -6,6 +6,7 @@ from gridclear.app.cli.inputs import (
     BusBudget,
     CaseFile,
     Gap,
+    Pricing,
     ResultFile,
     SystemBudget,
     case_from,
@@ -22,6 +23,7 @@ def verify(
     gap: Gap = None,
     bus_budget: BusBudget = None,
     system_budget: SystemBudget = None,
+    pricing: Pricing = None,
 ) -> None:
     """Check a result against its case.
 
@@ -30,7 +32,7 @@ def verify(
     from gridclear.app import verification
     from gridclear.app.verification.shapes import identity_faults
 
-    case = case_from(case_file, gap=gap, bus_budget=bus_budget, system_budget=system_budget)
+    case = case_from(case_file, gap=gap, bus_budget=bus_budget, system_budget=system_budget, pricing=pricing)
     result = result_from(result_file)
     # Against another case nearly every check would fail, and bury the cause.
     if faults := list(identity_faults(case, result)) or verification.verify(case, result):
@@ -38,6 +40,8 @@ def verify(
         out.print(f"{len(faults)} {'fault' if len(faults) == 1 else 'faults'} found.")
         raise typer.Exit(int(Exit.FAULTS_FOUND))
     out.print(f"The result is of this case, whose hash is {result.case_hash}.")
+    if result.rulebook == 1:
+        out.print("It was made under rulebook 1 and is checked by that, which has no rules for ties.")
     if result.status == "infeasible":
         out.print("It says that the market is infeasible, which only clearing it again can confirm.")
     else:

@@ -24,6 +24,7 @@ _TITLES: dict[Measure, str] = {
     "reserve_charge": "Reserve charge on demand, $",
     "totals": "Totals by period, $",
 }
+_OF_PRICING = ("energy_payment", "uplift", "lost_opportunity")
 
 
 def render(comparison: Comparison, table_format: TableFormat) -> str:
@@ -32,6 +33,10 @@ def render(comparison: Comparison, table_format: TableFormat) -> str:
     if table_format == "csv":
         records = [_record(row) for row in comparison.rows]
         header = list(dict.fromkeys(name for record in records for name in record))
+        # These come after the details, whose columns programs may know by position.
+        header += [f"{name}_usd" for name in _OF_PRICING]
+        for record, row in zip(records, comparison.rows, strict=True):
+            record |= {f"{name}_usd": getattr(row, name) for name in _OF_PRICING}
         return "".join(csv_chunks(header, (map(record.get, header) for record in records)))
     return "\n\n".join(filter(None, _sections(comparison))) + "\n"
 
@@ -67,6 +72,12 @@ def _sections(comparison: Comparison) -> Iterator[str]:
     yield "\n".join(_notes(rows))
     totals = [[row.variant, *(_money(amount) for _, amount in row.totals)] for row in rows if row.totals]
     yield _table("Totals for the day, $", ["variant", *map(_in_words, Totals.model_fields)], totals, labels=1)
+    priced = [
+        [row.variant, *(_money(getattr(row, name)) for name in _OF_PRICING)]
+        for row in rows
+        if row.uplift is not None
+    ]
+    yield _table("What the prices do, $", ["variant", *map(_in_words, _OF_PRICING)], priced, labels=1)
     for measure in _TITLES:
         yield _detail_table(rows, measure)
 

@@ -70,6 +70,11 @@ class Figures(Model):
     totals: Totals | None = None
     warnings: list[str] = []
     detail: list[Reading] = []
+    energy_payment: Decimal | None = None
+    """What bids pay for energy."""
+    uplift: Decimal | None = None
+    lost_opportunity: float | None = None
+    """Of all offers together."""
 
 
 def figures_of(case: Case, result: Result, detail: Detail) -> Figures:
@@ -82,9 +87,18 @@ def figures_of(case: Case, result: Result, detail: Detail) -> Figures:
         gap=result.gap,
         shortage_mwh=round(sum(shortage.mw for shortage in result.shortages) * case.period_hours, 6),
         totals=_totals(result, range(1, case.periods + 1)),
+        energy_payment=_energy_payment(case, result),
+        uplift=result.settlement.uplift,
+        lost_opportunity=round(sum(award.lost_opportunity or 0 for award in result.offers.values()), 2),
         warnings=result.warnings,
         detail=[one for one in (*_series(result, detail), *_money(case, result, detail)) if one.values],
     )
+
+
+def _energy_payment(case: Case, result: Result) -> Decimal:
+    bids = {(bid.participant, bid.id, "energy") for bid in case.bids}
+    entries = result.settlement.entries
+    return sum((-one.amount for one in entries if (one.participant, one.item, one.kind) in bids), _ZERO)
 
 
 def _totals(result: Result, periods: Iterable[int]) -> Totals:

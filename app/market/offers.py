@@ -106,9 +106,9 @@ class ThermalOffer(BaseOffer):
     """Higher start-up costs after longer times off; each replaces `startup_cost`."""
     shutdown_cost: Cost = 0.0
     startup_mw: SignedBoundedMw | None = None
-    """The most output in the period it starts; `min_mw` by default."""
+    """The most output in the period it starts; by default a positive `min_mw`, or else one ramp."""
     shutdown_mw: SignedBoundedMw | None = None
-    """The most output in the period before it stops; `min_mw` by default."""
+    """The most output in the period before it stops, with the like default."""
     ramp_up_mw_per_hour: BoundedMw | None = None
     ramp_down_mw_per_hour: BoundedMw | None = None
     min_up_hours: Hours = 0.0
@@ -129,6 +129,17 @@ class ThermalOffer(BaseOffer):
     def output_range_mw(self, periods: int) -> tuple[Array, Array]:
         edges = self.edges_mw(periods)
         return edges[0], np.maximum(np.minimum(edges[-1], by_period(self.max_mw, periods)), edges[0])
+
+    def switching_limits_mw(self, periods: int, hours: float) -> tuple[Array, Array]:
+        """By period, the most output in a period in which it starts, and in one after which it stops."""
+
+        def limit(given_mw: float | None, ramp_mw_per_hour: float | None) -> Array:
+            low, ramp_mw = by_period(self.min_mw, periods), by_period(ramp_mw_per_hour, periods) * hours
+            return np.where(low > 0, low, ramp_mw) if given_mw is None else by_period(given_mw, periods)
+
+        return limit(self.startup_mw, self.ramp_up_mw_per_hour), limit(
+            self.shutdown_mw, self.ramp_down_mw_per_hour
+        )
 
     def availability(self, periods: int) -> NDArray[np.bool_]:
         return by_period(self.available, periods) > 0

@@ -42,6 +42,8 @@ class OfferAward(Model):
     """Thermal units."""
     stored_mwh: list[float] | None = None
     """Storage, at the end of each period."""
+    lost_opportunity: float | None = None
+    """$ more that it would earn at these prices by scheduling itself, before any make-whole payment."""
 
 
 class BidAward(Model):
@@ -101,6 +103,12 @@ class Bottleneck(Model):
     limit_mw: float
 
 
+class UnitLimit(Model):
+    offer: str
+    cause: Literal["start_limit", "initial_state", "minimum_time"]
+    """`start_limit` covers the limit before a stop too."""
+
+
 class Diagnosis(Model):
     """Why a market cannot be served: the least relief found that would let it clear."""
 
@@ -109,6 +117,8 @@ class Diagnosis(Model):
     shortages: list[Shortage]
     bottlenecks: list[Bottleneck]
     """The limits that cause the shortages."""
+    units: list[UnitLimit] = []
+    """The units' own limits without which less would be short."""
 
 
 class Outcome(Model):
@@ -133,10 +143,14 @@ class Outcome(Model):
     diagnosis: Diagnosis | None = None
     warnings: list[str] = []
     rounds: list[Progress] = []
+    undecided: list[Literal["awards", "prices"]] = []
+    """What is valid, but was left to the solver because round-off defeated the rule for ties."""
 
 
 class Result(Outcome):
     format_version: Literal[1] = 1
+    rulebook: Literal[1, 2] = 1
+    """The edition of the market's rules that it was cleared under, and is verified by."""
     name: str
     case_hash: str
     """SHA-256 of the case that was cleared."""

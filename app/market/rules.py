@@ -28,6 +28,8 @@ class Rules(Model):
     """The lowest; zero or less."""
     gap: Annotated[float, Field(strict=True, ge=0, lt=1)] = 0.001
     """The clearing stops once its cost is proven within this share of the optimum."""
+    pricing: Literal["fixed", "extended"] = "fixed"
+    """`extended` takes prices from the LP relaxation, so start-up and minimum-load costs reach them."""
 
     def changed(self, **changes: Any) -> "Rules":
         return parse(Rules, self.model_dump() | changes)

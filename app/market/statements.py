@@ -105,3 +105,5 @@ class PeriodTotals(Model):
 class Settlement(Model):
     entries: list[Entry]
     periods: list[PeriodTotals]
+    uplift: Decimal | None = None
+    """The day's make-whole payments together."""

@@ -25,7 +25,9 @@ def settle(case: Case, outcome: Outcome) -> Settlement:
         entries = [*ledger.offers(), *ledger.bids(), *ledger.declarations(), *ledger.rights()]
         entries += ledger.shared_costs(entries)
         entries.append(_lump_sum(OPERATOR, OPERATOR, "residual", -_total(entries)))
-        return Settlement(entries=entries, periods=ledger.totals(entries))
+        return Settlement(
+            entries=entries, periods=ledger.totals(entries), uplift=_sums(entries)[None, "make_whole"]
+        )
 
 
 class _Ledger:
@@ -53,6 +55,24 @@ class _Ledger:
     def bids(self) -> Iterator[Entry]:
         for bid, served_mw in self.served_mw:
             yield from self._priced(bid, "energy", [-mw for mw in served_mw], self.lmp[bid.bus])
+            if self.case.rules.pricing == "extended" and (loss := self._loss_on_steps(bid, served_mw)) > 0:
+                yield _lump_sum(bid.participant, bid.id, "make_whole", loss)
+
+    def _loss_on_steps(self, bid: Bid, served_mw: Sequence[Decimal]) -> Decimal:
+        """What the day's priced demand pays beyond its bids. The dearest steps are the ones served."""
+
+        def series(values: float | list[float]) -> list[Decimal]:
+            return [six_decimals(one) for one in _printed(by_period(values, self.case.periods).tolist())]
+
+        steps = [(series(step.price), series(step.mw)) for step in bid.steps]
+        loss = Decimal(0)
+        for t, fixed_mw in enumerate(series(bid.demand_mw)):
+            left_mw = max(served_mw[t] - fixed_mw, Decimal(0))
+            for price, size_mw in sorted(((price[t], mw[t]) for price, mw in steps), reverse=True):
+                mw = min(left_mw, size_mw)
+                loss += (self.lmp[bid.bus][t] - price) * mw * self.hours
+                left_mw -= mw
+        return to_cent(loss)
 
     def declarations(self) -> Iterator[Entry]:
         """Each pays on its whole bound, even where the system budget keeps it out of a scenario."""
@@ -98,6 +118,11 @@ class _Ledger:
             for line in scenario.lines.values():
                 room_value[scenario.period] += abs(printed(line.shadow_price)) * printed(line.room_mw)
 
+        owed_to_rights: defaultdict[int | None, Decimal] = defaultdict(lambda: NO_MONEY)
+        for entry in entries:
+            if entry.kind == "ftr" and entry.amount > 0:
+                owed_to_rights[entry.period] += entry.amount
+
         def of(period: int) -> PeriodTotals:
             rent = -sums[period, "energy"]
             payment = -sums[period, "uncertainty_up"] - sums[period, "uncertainty_down"]
@@ -107,7 +132,7 @@ class _Ledger:
                 period=period,
                 congestion_rent=rent,
                 ftr_credit=sums[period, "ftr"],
-                ftr_underfunding=max(NO_MONEY, sums[period, "ftr"] - rent),
+                ftr_underfunding=min(max(NO_MONEY, sums[period, "ftr"] - rent), owed_to_rights[period]),
                 uncertainty_payment=payment,
                 reserve_charge=charge,
                 reserve_credit=credit,

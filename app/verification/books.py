@@ -8,6 +8,7 @@ from fractions import Fraction
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import OPERATOR, by_period
 from gridclear.app.market.item import Item
+from gridclear.app.market.positions import Bid
 from gridclear.app.market.result import Result
 from gridclear.app.market.statements import Entry
 
@@ -24,6 +25,9 @@ _Figures = tuple[int | None, int | None, int]
 def book_faults(case: Case, result: Result) -> Iterator[str]:
     books = _Books(case, result)
     yield from _entry_faults(books.due, result.settlement.entries)
+    uplift, due = result.settlement.uplift, books.sums["make_whole", None]
+    if result.rulebook > 1 and (uplift is None or _cents(uplift) != due):
+        yield f"the uplift is {uplift}, not {_dollars(due)}"
     stated = result.settlement.periods
     if [totals.period for totals in stated] != list(range(1, case.periods + 1)):
         yield "the settlement does not have one set of totals for each period, in order"
@@ -58,12 +62,15 @@ class _Books:
         self.case, self.result = case, result
         self.due: dict[_Key, _Figures] = {}
         self.sums: Counter[tuple[str, int | None]] = Counter()
+        self.owed_to_rights: Counter[int | None] = Counter()
         self.served = {bid.id: _millionths(result.bids[bid.id].mw) for bid in case.bids}
         self._post_offers()
         for bid in case.bids:
             self._post_series(
                 bid, "energy", [-mw for mw in self.served[bid.id]], self._prices(bid.bus, "lmp")
             )
+            if case.rules.pricing == "extended":
+                self._post_bid_make_whole(bid)
         self._post_rights()
         if case.rules.scheme == "robust":
             self._post_declarations()
@@ -94,7 +101,9 @@ class _Books:
         return {
             "congestion_rent": rent,
             "ftr_credit": ftr,
-            "ftr_underfunding": max(ftr - rent, 0),
+            "ftr_underfunding": max(ftr - rent, 0)
+            if self.result.rulebook == 1
+            else sorted([0, ftr - rent, self.owed_to_rights[period]])[1],
             "uncertainty_payment": payment,
             "reserve_charge": charge,
             "reserve_credit": self._reserve_credit(period),
@@ -116,6 +125,21 @@ class _Books:
             loss = _rounded(*(Fraction(str(award.cost)) * 100 - revenue).as_integer_ratio())
             if loss > 0:
                 self._post(offer, "make_whole", None, (None, None, loss))
+
+    def _post_bid_make_whole(self, bid: Bid) -> None:
+        def figures(series: float | list[float]) -> list[int]:
+            return _scaled(by_period(series, self.case.periods).tolist(), 1)
+
+        steps = [(figures(step.price), figures(step.mw)) for step in bid.steps]
+        loss = 0
+        for t, (lmp, fixed) in enumerate(
+            zip(self._prices(bid.bus, "lmp"), figures(bid.demand_mw), strict=True)
+        ):
+            for k, (price, size) in enumerate(steps):
+                ahead = sum(mw[t] for j, (other, mw) in enumerate(steps) if (other[t], j) > (price[t], k))
+                loss += (lmp - price[t]) * min(max(self.served[bid.id][t] - fixed - ahead, 0), size[t])
+        if (cents := _rounded(loss * self.case.period_minutes, _TO_THE_CENT)) > 0:
+            self._post(bid, "make_whole", None, (None, None, cents))
 
     def _post_declarations(self) -> None:
         for declaration in self.case.uncertainties:
@@ -163,6 +187,8 @@ class _Books:
     def _post(self, item: Item, kind: str, period: int | None, figures: _Figures) -> None:
         self.due[item.participant, item.id, kind, period] = figures
         self.sums[kind, period] += figures[2]
+        if kind == "ftr":
+            self.owed_to_rights[period] += max(figures[2], 0)
 
     def _prices(self, bus: str, name: str) -> list[int]:
         return _millionths(getattr(self.result.buses[bus], name))

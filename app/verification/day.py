@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array, Indices, by_period
 from gridclear.app.market.item import ResourceItem
-from gridclear.app.market.result import Outcome, Shortage
+from gridclear.app.market.result import Result, Shortage
 from gridclear.app.verification.deviations import DeviationSet
 from gridclear.app.verification.network import Topology
 
@@ -16,8 +16,10 @@ from gridclear.app.verification.network import Topology
 class CheckedDay:
     """The outcome must have the shape of its case. Flows are computed here, never read from it."""
 
-    def __init__(self, case: Case, outcome: Outcome) -> None:
+    def __init__(self, case: Case, outcome: Result) -> None:
         self.case, self.outcome = case, outcome
+        self.supported = case.rules.pricing == "fixed"
+        """Whether the prices must support the schedule. Extended ones support the relaxation's."""
         self.periods, self.hours = case.periods, case.period_hours
         self.bus_ids = [bus.id for bus in case.network.buses]
         self.line_ids = [line.id for line in case.network.lines]

@@ -86,6 +86,7 @@ class _Prices:
     def line_faults(self) -> Iterator[str]:
         day, in_schedule = self.day, self.shadow - self.in_scenarios
         slack = day.limit_mw - np.sign(in_schedule) * day.flow_mw > TOLERANCE_MW
+        slack &= day.supported | np.isinf(day.limit_mw)
         fault = "line {} is not at that limit, yet its shadow price differs from its scenarios'"
         yield from excess_by_row(np.abs(in_schedule) * slack, day.line_ids, fault, "$/MWh", self.tolerance)
         stated_mw = day.table(day.outcome.lines[name].transmission_reserve_mw for name in day.line_ids)
@@ -117,7 +118,7 @@ class _Prices:
             if abs(flow_mw - binding.flow_mw) > TOLERANCE_MW:
                 yield f"{name} carries {flow_mw:.6g} MW, not {binding.flow_mw:.6g}"
             room_mw = day.emergency_limit_mw[line, t] - np.sign(binding.shadow_price) * flow_mw
-            if binding.shadow_price and room_mw > TOLERANCE_MW:
+            if day.supported and binding.shadow_price and room_mw > TOLERANCE_MW:
                 yield f"{name} has a shadow price, but is not at that limit"
             self.in_contingencies[line, t] += binding.shadow_price
             self.in_contingencies[lost, t] += binding.shadow_price * factors[line, 0]

@@ -43,7 +43,8 @@ def _renewable_faults(day: CheckedDay, offer: RenewableOffer, award: OfferAward)
     yield from excess(held_mw, f"{name} is renewable, yet its reserve exceeds zero")
     cost = (price @ mw * day.hours, np.abs(price).sum() * day.hours * PRINTED)
     yield from award_cost_faults(offer.id, award, [cost])
-    yield from _incentive_faults(name, day.lmp[day.bus_index[offer.bus]] - price, spare_mw, free_mw)
+    if day.supported:
+        yield from _incentive_faults(name, day.lmp[day.bus_index[offer.bus]] - price, spare_mw, free_mw)
 
 
 def _storage_faults(day: CheckedDay, offer: StorageOffer, award: OfferAward) -> Iterator[str]:
@@ -80,7 +81,8 @@ def _demand_faults(day: CheckedDay) -> Iterator[str]:
         for price, size_mw, mw in cleared_steps(bid, priced_mw[k]):
             offered_mw[k] += size_mw
             margin = price - day.lmp[day.bus_index[bid.bus]]
-            yield from _incentive_faults(f"bid {bid.id}", margin, size_mw - mw, mw)
+            if day.supported:
+                yield from _incentive_faults(f"bid {bid.id}", margin, size_mw - mw, mw)
     names = [bid.id for bid in bids]
     yield from excess_by_row(-priced_mw, names, "bid {} is served below its fixed demand")
     yield from excess_by_row(priced_mw - offered_mw, names, "bid {} is served above its demand")

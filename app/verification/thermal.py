@@ -19,7 +19,7 @@ _TRIAL_MOVES_MW = np.array([[-1.0], [0.0], [1.0]])
 
 
 def thermal_faults(day: CheckedDay, offer: ThermalOffer, award: OfferAward) -> Iterator[str]:
-    unit = _Unit(day, offer, award)
+    unit = ThermalSchedule(day, offer, award)
     yield from unit.commitment_faults()
     yield from unit.output_faults()
     yield from unit.up.faults(unit.deliverable_up_mw(unit.mw))
@@ -27,7 +27,8 @@ def thermal_faults(day: CheckedDay, offer: ThermalOffer, award: OfferAward) -> I
     yield from award_cost_faults(
         offer.id, award, [unit.cost(), unit.up.cost(day.hours), unit.down.cost(day.hours)]
     )
-    yield from unit.incentive_faults(day.lmp[day.bus_index[offer.bus]])
+    if day.supported:
+        yield from unit.incentive_faults(day.lmp[day.bus_index[offer.bus]])
 
 
 def highest_mw(offer: ThermalOffer, periods: int) -> Array:
@@ -35,7 +36,7 @@ def highest_mw(offer: ThermalOffer, periods: int) -> Array:
     return np.maximum(np.minimum(edges_mw[-1], by_period(offer.max_mw, periods)), edges_mw[0])
 
 
-class _Unit:
+class ThermalSchedule:
     def __init__(self, day: CheckedDay, offer: ThermalOffer, award: OfferAward) -> None:
         periods = day.periods
         self.offer, self.hours, self.name = offer, day.hours, f"offer {offer.id}"
@@ -53,8 +54,13 @@ class _Unit:
         self.ramp_down_mw = by_period(offer.ramp_down_mw_per_hour, periods) * day.hours
 
         # Each limit is infinite in the periods where it does not apply.
-        startup_mw = self.min_mw if offer.startup_mw is None else offer.startup_mw
-        shutdown_mw = _before(self.min_mw, self.min_mw[0]) if offer.shutdown_mw is None else offer.shutdown_mw
+        startup_mw, shutdown_mw = self.min_mw, self.min_mw
+        if day.outcome.rulebook > 1:
+            startup_mw = np.where(self.min_mw > 0, self.min_mw, self.ramp_up_mw)
+            shutdown_mw = np.where(self.min_mw > 0, self.min_mw, self.ramp_down_mw)
+        startup_mw = by_period(offer.startup_mw, periods) if offer.startup_mw is not None else startup_mw
+        shutdown_mw = by_period(offer.shutdown_mw, periods) if offer.shutdown_mw is not None else shutdown_mw
+        shutdown_mw = _before(shutdown_mw, shutdown_mw[0])
         forced_rise_mw = self.min_mw - _before(self.min_mw, offer.initial_mw)
         forced_fall_mw = _before(self.max_mw, offer.initial_mw) - self.max_mw
         self.startup_mw = np.where(self.starts, startup_mw, np.inf)
@@ -98,14 +104,19 @@ class _Unit:
                 cost += reached[-1] if reached else self.offer.startup_cost
         return cost, self._steepest_price() @ self.on * self.hours * PRINTED
 
-    def incentive_faults(self, lmp: Array) -> Iterator[str]:
-        """With its commitment and its other periods held, no small move may raise the unit's profit."""
+    def reach_mw(self) -> tuple[Array, Array]:
+        """The least and the most output in each period, with the commitment and the other periods held."""
         next_mw = _after(self.mw, 0)
         low_mw = np.max(
             [self.min_mw, self.previous_mw - self.fall_mw, next_mw - _after(self.rise_mw, np.inf)], 0
         )
         ramp_mw = np.minimum(self.previous_mw + self.rise_mw, next_mw + _after(self.fall_mw, np.inf))
         high_mw = np.min([self.max_mw, self.startup_mw, _after(self.before_stop_mw, np.inf), ramp_mw], 0)
+        return low_mw, high_mw
+
+    def incentive_faults(self, lmp: Array) -> Iterator[str]:
+        """With its commitment and its other periods held, no small move may raise the unit's profit."""
+        low_mw, high_mw = self.reach_mw()
         trial_mw = np.clip(self.mw + _TRIAL_MOVES_MW, low_mw, high_mw)
         best = lmp * trial_mw - self._segment_cost(trial_mw)
         best += self.up.best_profit(self.deliverable_up_mw(trial_mw))

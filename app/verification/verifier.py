@@ -8,10 +8,12 @@ from gridclear.app.verification.books import book_faults
 from gridclear.app.verification.costs import cost_faults
 from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.flows import flow_faults
+from gridclear.app.verification.guarantees import guarantee_faults
 from gridclear.app.verification.prices import price_faults
 from gridclear.app.verification.resources import resource_faults
 from gridclear.app.verification.robustness import robustness_faults
 from gridclear.app.verification.shapes import identity_faults, shape_faults
+from gridclear.app.verification.ties import tie_faults
 
 
 def verify(case: Case, result: Result) -> list[str]:
@@ -26,4 +28,6 @@ def verify(case: Case, result: Result) -> list[str]:
         day = CheckedDay(case, result)
         for check in (resource_faults, flow_faults, cost_faults, price_faults, robustness_faults):
             faults += check(day)
-    return faults + list(book_faults(case, result))
+        faults += book_faults(case, result)
+        # These say little about a result that is wrong in some other way.
+        return faults or [*tie_faults(day), *guarantee_faults(day)]

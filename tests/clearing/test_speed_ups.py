@@ -40,7 +40,7 @@ def test_when_time_runs_out_the_best_proven_schedule_is_priced_with_its_true_gap
 
     def wind_on(progress):
         if progress.phase == phase and progress.upper_bound:
-            monkeypatch.setattr(Clock, "remaining", 0)
+            monkeypatch.setattr(Clock, "elapsed", 601)
 
     result = clear_market(read_case(MESHED_SMALL), ClearingOptions(time_limit_seconds=600), wind_on)
     assert result.status == "feasible"

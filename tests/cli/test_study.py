@@ -5,6 +5,7 @@ import pytest
 
 from gridclear.app import pipeline
 from gridclear.app.market.errors import ClearingError
+from tests.markets import ROOT
 from tests.store.congested import CASE
 
 
@@ -103,3 +104,21 @@ def test_no_variant_is_cleared_while_a_later_one_is_bad(study):
     assert done.exit_code == 2
     assert "variants[1].remove.offers[0]: in the variant 'odd'" in done.stderr
     assert "fine" not in done.stderr
+
+
+def test_a_study_compares_the_two_pricing_rules(gridclear):
+    done = gridclear(
+        "study",
+        ROOT / "tests/cases/block-peaker.json",
+        "--pricing",
+        "fixed,extended",
+        "--periods",
+        1,
+        "--format",
+        "csv",
+    )
+    assert [line.split(",")[-3:] for line in done.stdout.splitlines()] == [
+        ["energy_payment_usd", "uplift_usd", "lost_opportunity_usd"],
+        ["2400.00", "4100.00", "4100.0"],
+        ["12240.00", "0.00", "2460.0"],
+    ]

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import pytest
 
+from gridclear import clear_market
 from gridclear.app.market.result import Outcome
 from gridclear.app.settlement.ledger import settle
 from gridclear.app.settlement.money import share
@@ -138,3 +139,14 @@ def test_shares_sum_to_the_total_and_each_is_within_a_cent_of_fair(seed):
     assert sum(shares) == total
     for part, weight in zip(shares, weights, strict=True):
         assert abs(part - total * weight / sum(weights)) < Decimal("0.01")
+
+
+@pytest.mark.parametrize(
+    "rights", [[], [{"id": "R", "participant": "p", "source_bus": "a", "sink_bus": "b", "mw": 5}]]
+)
+def test_rounding_is_not_underfunding_where_no_right_is_owed_anything(rights):
+    """Three bids pay 0.33 each for the dollar that the unit gets."""
+    bids = [item(name, demand_mw=0.333333) for name in "XYZ"]
+    case = tiny([thermal("G", 1, 10)], bids, buses="ab", lines=[line("L", "ab")], ftrs=rights)
+    (totals,) = clear_market(case).settlement.periods
+    assert (totals.congestion_rent, totals.ftr_underfunding) == (Decimal("-0.01"), 0)

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Term, Terms, between
+from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Offered, Term, Terms, between
 from gridclear.app.market.positions import Bid
 
 
@@ -14,4 +14,10 @@ def add_demand(block: Block, bid: Bid, horizon: Horizon) -> Terms:
         block.add_component(f"step_{k}", served)
         injection.append(Injection(bid.bus, served, -1.0))
         cost.append((served, -horizon.series(step.price) * horizon.hours))
-    return Terms(bid.bus, injection, -horizon.series(bid.demand_mw), cost=cost)
+    return Terms(
+        bid.bus,
+        injection,
+        -horizon.series(bid.demand_mw),
+        cost=cost,
+        offered=[Offered(served, unserved=-1.0) for served, _ in cost],
+    )

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Terms, between
+from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Offered, Terms, between
 from gridclear.app.market.offers import RenewableOffer
 
 
@@ -13,4 +13,5 @@ def add_renewable(block: Block, offer: RenewableOffer, horizon: Horizon) -> Term
         offer.bus,
         [Injection(offer.bus, block.output)],
         cost=[(block.output, horizon.series(offer.price) * horizon.hours)],
+        offered=[Offered(block.output)],
     )

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Terms, between
+from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Offered, Terms, between
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array
 
@@ -56,5 +56,6 @@ def add_shortage(block: Block, relief: Relief, horizon: Horizon) -> Terms:
         reserve_up=short if relief.kind == "uncovered_up" else None,
         reserve_down=short if relief.kind == "uncovered_down" else None,
         cost=[(short, relief.price * horizon.hours)],
+        offered=[Offered(short, unserved=1.0)],
         reported={"mw": short},
     )

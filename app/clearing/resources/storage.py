@@ -7,6 +7,7 @@ from gridclear.app.clearing.resources.terms import (
     Block,
     Horizon,
     Injection,
+    Offered,
     Term,
     Terms,
     between,
@@ -56,7 +57,9 @@ def add_storage(block: Block, offer: StorageOffer, horizon: Horizon) -> Terms:
         reserve_up=up,
         reserve_down=down,
         cost=cost,
+        offered=[Offered(charge), Offered(discharge)],
         choices=block.charging,
         usage={t: charge[t] for t in with_mode},
+        other_usage={t: discharge[t] for t in with_mode},
         reported={"stored_mwh": stored},
     )

@@ -27,6 +27,21 @@ class Injection(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Offered:
+    """The MW that a variable offers at each of its prices, by which it shares in a tie."""
+
+    variable: Variable
+    edges_mw: Array | None = None
+    """[edge, period]: where each price begins, and where the last ends. By default, the variable's bounds."""
+    prices: Array | None = None
+    """[price, period], in $ a MW for the period; needed with `edges_mw`."""
+    surcharge: Variable | None = None
+    """What carries the cost beyond the variable's own coefficient, where it has several prices."""
+    unserved: float = 0.0
+    """The demand or need that goes unmet for each MW. A tie leaves as little unmet as it can."""
+
+
+@dataclass(frozen=True)
 class Horizon:
     """The periods that a model covers."""
 
@@ -54,10 +69,14 @@ class Terms:
     reserve_down: Variable | None = None
     cost: list[Term] = field(default_factory=list)
     """In $ for the period."""
+    offered: list[Offered] = field(default_factory=list)
+    """Whatever can tie, apart from priced reserve."""
     choices: Variable | None = None
     """The binary variables that are held fixed for pricing."""
     usage: Variable | None = None
     """By the same index, how much each choice is used. Rounding a relaxation sets the used ones to 1."""
+    other_usage: Variable | None = None
+    """For a choice between two modes, how much the other is used."""
     size_mw: float = 0.0
     """For a unit that is on or off in each period, its capacity. Units of like size are counted together."""
     reported: Mapping[str, Variable] = field(default_factory=dict)

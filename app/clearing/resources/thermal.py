@@ -15,6 +15,7 @@ from gridclear.app.clearing.resources.terms import (
     Expression,
     Horizon,
     Injection,
+    Offered,
     Term,
     Terms,
     between,
@@ -70,6 +71,9 @@ def add_thermal(block: Block, offer: ThermalOffer, horizon: Horizon) -> Terms:
         reserve_up=block.up,
         reserve_down=block.down,
         cost=cost,
+        offered=[Offered(block.above, limits.edges, limits.prices * horizon.hours, block.component("dearer"))]
+        if offer.segments
+        else [],
         choices=block.on,
         usage=block.on,
         size_mw=max(abs(limits.min_mw).max(), (limits.min_mw + limits.span).max(), 1e-3),

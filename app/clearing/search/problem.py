@@ -73,6 +73,7 @@ class Problems:
         self._grid = master.grid
         buses = [master.reserve_up.bus, master.reserve_down.bus, *(uncertainty.buses for uncertainty in sets)]
         self._buses = np.unique(np.concatenate(buses))
+        self._others = ~np.isin(np.arange(len(self._grid.bus_index)), self._buses)
         used = {self._grid.topologies[uncertainty.period] for uncertainty in sets}
         self._shifts = {topology: self._centred_shifts(topology) for topology in used}
 
@@ -89,6 +90,12 @@ class Problems:
         most[uncertain] += uncertainty.down
         least[uncertain] -= uncertainty.up
         middle, swing = point.flow_mw[t] + shifts @ (most + least) / 2, sizes @ (most - least) / 2
+        # Pricing lends a little reserve to buses that have no resource. No MW moves a flow by more than 2.
+        lent_up, lent_down = point.reserve_up_mw[t], point.reserve_down_mw[t]
+        lent = np.flatnonzero(
+            (lent_up + lent_down > 0) & self._others & (topology.island_of == uncertainty.island)
+        )
+        swing += 2 * (lent_up[lent] + lent_down[lent]).sum()
         limit_mw = self._grid.limit_mw[t]
         direction, lines = np.nonzero([middle + swing > limit_mw, middle - swing < -limit_mw])
         own = topology.island_of_line[lines] == uncertainty.island
@@ -96,10 +103,18 @@ class Problems:
 
         movers = np.flatnonzero(up + down > 0)
         signed = signs[:, None] * shifts[lines]
+        moves = signed[:, movers]
+        if len(lent) and len(lines):
+            rows = np.array([topology.shift_row(line) for line in lines.tolist()])
+            centre = rows[:, uncertainty.buses[0]] - shifts[lines, uncertain[0]]
+            moves = np.c_[moves, signs[:, None] * (rows[:, lent] - centre[:, None])]
         limits = FlowLimits(
-            signed[:, movers], signed[:, uncertain], limit_mw[lines] - signs * point.flow_mw[t, lines]
+            moves.reshape(len(lines), len(movers) + len(lent)),
+            signed[:, uncertain],
+            limit_mw[lines] - signs * point.flow_mw[t, lines],
         )
-        return Problem(uncertainty, up[movers], down[movers], limits, lines, signs)
+        up, down = np.r_[up[movers], lent_up[lent]], np.r_[down[movers], lent_down[lent]]
+        return Problem(uncertainty, up, down, limits, lines, signs)
 
     def offset(self, uncertainty: UncertaintySet, weights: dict[int, float]) -> float:
         """What to add to a problem's μ to get the μ that goes with the grid's own shift factors."""

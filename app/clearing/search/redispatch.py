@@ -38,7 +38,7 @@ class Redispatch:
         total = min(max(total, self._totals[0]), self._totals[1])
         low, high = np.full(len(bounds) + 1, -np.inf), np.concatenate(([total], bounds))
         low[0] = total
-        self._solver.changeRowsBounds(len(high), np.arange(len(high), dtype=np.int32), low, high)
+        highs.set_row_bounds(self._solver, low, high)
         if not highs.solve(self._solver, self._clock):
             raise ClearingError("the solver failed on a redispatch that is always feasible")
         found = self._solver.getSolution()

@@ -84,6 +84,8 @@ def _lmp_words(day: ShownDay, bus: str, period: int, limits: list[Limit], deviat
     words += (
         f" The {'main ' if len(limits) > 1 else ''}cause is {first.name}, which {effect}: demand here {load}."
     )
+    if day.case.rules.pricing == "extended":
+        return f"{words} These are extended prices: the line binds when units may be partly on."
     if first.in_schedule:
         carries = "would then be" if first.lost_line else "is"
         return f"{words} The line {carries} at its limit of {first.limit_mw:,.2f} MW."

@@ -1,0 +1,45 @@
+"""Lost opportunity: how much more each offer would earn at the published prices by scheduling itself."""
+
+import numpy as np
+
+from gridclear.app.clearing import highs
+from gridclear.app.clearing.commitment import WHOLE
+from gridclear.app.clearing.master import Master
+from gridclear.app.clearing.prices import Prices
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.fields import Array, Indices
+
+
+def lost_opportunities(master: Master, solution: Array, prices: Prices, hours: float) -> dict[str, float]:
+    """In $ by offer. Without the network the offers are independent, and most have a whole LP optimum."""
+    model, loss = master.model, master.model.cost.copy()
+    for terms, price in (
+        (master.injection, prices.lmp),
+        (master.reserve_up, prices.ump_up),
+        (master.reserve_down, -prices.ump_down),
+    ):
+        np.subtract.at(loss, terms.columns, terms.factors * price.round(6).T[terms.bus] * hours)
+
+    best = _least_loss(master, loss, np.arange(len(loss)), whole=False)
+    found = {}
+    for name, resource in model.offers.items():
+        own = resource.columns
+        if abs(best[resource.choices] - best[resource.choices].round()).max(initial=0) > WHOLE:
+            best[own] = _least_loss(master, loss, own, whole=True)
+        found[name] = max(float(loss[own] @ (solution[own] - best[own])), 0.0)
+    return found
+
+
+def _least_loss(master: Master, loss: Array, columns: Indices, whole: bool) -> Array:
+    model = master.model
+    matrix = model.matrix[:, columns]
+    rows = np.unique(matrix.indices)
+    bounds = model.low[columns], model.high[columns]
+    solver = highs.new_model(
+        loss[columns], *bounds, matrix[rows], model.row_low[rows], model.row_high[rows], mip_rel_gap=0.0
+    )
+    if whole:
+        highs.set_integer(solver, model.integer[columns])
+    if not highs.solve(solver, master.clock):
+        raise ClearingError("the solver found no schedule for an offer that has one")
+    return np.array(solver.getSolution().col_value)

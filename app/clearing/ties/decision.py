@@ -1,0 +1,84 @@
+"""Turns the best commitment into the schedule and the prices that the rules name."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridclear.app.clearing.commitment import WHOLE
+from gridclear.app.clearing.master import Master, Point, Restriction
+from gridclear.app.clearing.schedules import Schedule
+from gridclear.app.clearing.separation import Separator
+from gridclear.app.clearing.ties.awards import shared_awards
+from gridclear.app.clearing.ties.prices import nearest_prices
+from gridclear.app.clearing.ties.region import RoundOff
+from gridclear.app.clearing.ties.vertex import Vertex
+from gridclear.app.market.errors import ClearingError
+from gridclear.app.market.fields import Array
+
+
+@dataclass(frozen=True)
+class Decision:
+    schedule: Schedule
+    priced: Point
+    """The point whose duals are the prices: the schedule's own, or the relaxation's."""
+    undecided: list[Literal["awards", "prices"]] = field(default_factory=list)
+
+
+def decide(master: Master, separator: Separator, best: Schedule, extended: bool) -> Decision:
+    """Where round-off defeats a rule, the solver's own choice stands, as it is valid all the same."""
+    undecided: list[Literal["awards", "prices"]] = []
+    try:
+        schedule = _awarded(master, separator, best)
+    except (RoundOff, ClearingError):
+        undecided.append("awards")
+        held = best.point.solution[master.choices].round()
+        schedule = _robust(master, separator, Restriction(held, held), best, share=False)
+    priced = (_robust(master, separator, master.free, best, share=False) if extended else schedule).point
+    try:
+        priced = nearest_prices(master, separator, priced)
+    except (RoundOff, ClearingError):
+        undecided.append("prices")
+    return Decision(schedule, priced, undecided)
+
+
+def _awarded(master: Master, separator: Separator, best: Schedule) -> Schedule:
+    """Units are held as committed. Storage is held to a mode only where it would otherwise take both."""
+    chosen = best.point.solution[master.choices].round()
+    held = master.choices == master.usage
+    while True:
+        low, high = np.where(held, chosen, master.free.low), np.where(held, chosen, master.free.high)
+        schedule = _robust(master, separator, Restriction(low, high), best, share=True)
+        both = _in_both_modes(master, schedule.point.solution) & ~held
+        if not both.any():
+            return schedule
+        held |= both
+
+
+def _in_both_modes(master: Master, solution: Array) -> NDArray[np.bool_]:
+    return np.minimum(solution[master.usage], solution[master.other_usage]) > WHOLE
+
+
+def _robust(
+    master: Master, separator: Separator, restriction: Restriction, best: Schedule, share: bool
+) -> Schedule:
+    """An optimum within the restriction that is proven robust. It leaves the master solved."""
+    master.restrict(restriction)
+    while point := master.solve(cutoff=np.inf):
+        if share:
+            vertex = Vertex(master)
+            point = master.point_at(shared_awards(master, vertex), vertex.duals[len(master.model.row_high) :])
+        if _same_use_of_network(point, best.point):
+            return replace(best, point=point)
+        findings = separator.find(point, prove=True)
+        if not findings.rows:
+            return replace(best, point=point, proofs=findings.proofs)
+        master.add(findings.rows)
+    raise ClearingError("the solver failed on a schedule that it had solved before")
+
+
+def _same_use_of_network(one: Point, other: Point) -> bool:
+    """Then a proof for one holds for the other."""
+    names = ("flow_mw", "reserve_up_mw", "reserve_down_mw")
+    return all(np.allclose(getattr(one, name), getattr(other, name), rtol=0, atol=1e-8) for name in names)
