@@ -45,7 +45,7 @@ def clear(case: Case, options: ClearingOptions, reporter: Reporter, earlier: Res
     if schedules.best is None:
         outcome = Outcome(status="infeasible", diagnosis=_diagnosis(case, grid, options.threads, reporter))
     else:
-        outcome = _priced(case, master, schedules, schedules.best)
+        outcome = _priced(case, master, schedules, schedules.best, options.threads)
     return outcome.model_copy(update={"warnings": warnings_for(case, grid, outcome)})
 
 
@@ -83,7 +83,7 @@ def _commit(
     return schedules
 
 
-def _priced(case: Case, master: Master, schedules: Schedules, best: Schedule) -> Outcome:
+def _priced(case: Case, master: Master, schedules: Schedules, best: Schedule, threads: int) -> Outcome:
     clock, separator = master.clock, schedules.separator
     # Time was kept back for this. A result that ignored the rules for ties would be worse than a late one.
     clock.deadline = math.inf
@@ -93,10 +93,13 @@ def _priced(case: Case, master: Master, schedules: Schedules, best: Schedule) ->
             master = Master(master.model, master.grid, clock)
             separator = Separator(master, separator.sets, separator.robust)
         decision = decide(master, separator, best, extended=case.rules.pricing == "extended")
-        outcome = read_outcome(case, master, decision, schedules.bounds.lower)
-    with clock.timing("lost_opportunity"):
         prices = Prices(decision.priced, master.grid, case.period_hours)
-        lost = lost_opportunities(master, decision.schedule.point.solution, prices, case.period_hours)
+    with new_pool(threads) as pool, clock.timing("lost_opportunity"):
+        solution = decision.schedule.point.solution
+        finding = pool.submit(lost_opportunities, master, solution, prices, case.period_hours)
+        with clock.timing("pricing"):
+            outcome = read_outcome(case, master, decision, schedules.bounds.lower)
+        lost = finding.result()
     return after_the_draw(case, with_lost_opportunities(outcome, lost))
 
 

@@ -20,7 +20,10 @@ def lost_opportunities(master: Master, solution: Array, prices: Prices, hours: f
     ):
         np.subtract.at(loss, terms.columns, terms.factors * price.round(6).T[terms.bus] * hours)
 
-    best = _least_loss(master, loss, np.arange(len(loss)), whole=False)
+    best = solution.copy()
+    if model.offers:
+        offered = np.concatenate([resource.columns for resource in model.offers.values()])
+        best[offered] = _least_loss(master, loss, offered, whole=False)
     found = {}
     for name, resource in model.offers.items():
         own = resource.columns

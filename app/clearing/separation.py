@@ -36,9 +36,9 @@ class Separator:
         self._times_found: Counter[int] = Counter()
         self._add_first_rows()
 
-    def find(self, point: Point, prove: bool) -> Findings:
+    def find(self, point: Point, prove: bool, periods: Collection[int] | None = None) -> Findings:
         """For a point of the master, with the rows ready to add."""
-        findings = self.broken_rows(point, prove, range(len(point.flow_mw)))
+        findings = self.broken_rows(point, prove, range(len(point.flow_mw)) if periods is None else periods)
         return replace(findings, rows=[self._with_margin(row) for row in findings.rows])
 
     def broken_rows(self, point: Point, prove: bool, periods: Collection[int]) -> Findings:

@@ -17,6 +17,8 @@ from gridclear.app.clearing.ties.vertex import Vertex
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.fields import Array
 
+_SAME_MW = 1e-8
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -69,16 +71,15 @@ def _robust(
         if share:
             vertex = Vertex(master)
             point = master.point_at(shared_awards(master, vertex), vertex.duals[len(master.model.row_high) :])
-        if _same_use_of_network(point, best.point):
-            return replace(best, point=point)
-        findings = separator.find(point, prove=True)
+        findings = separator.find(point, prove=True, periods=_changed_periods(point, best.point))
         if not findings.rows:
-            return replace(best, point=point, proofs=findings.proofs)
+            return replace(best, point=point, proofs=best.proofs | findings.proofs)
         master.add(findings.rows)
     raise ClearingError("the solver failed on a schedule that it had solved before")
 
 
-def _same_use_of_network(one: Point, other: Point) -> bool:
-    """Then a proof for one holds for the other."""
+def _changed_periods(one: Point, other: Point) -> list[int]:
+    """In the other periods, a proof for one point holds for both."""
     names = ("flow_mw", "reserve_up_mw", "reserve_down_mw")
-    return all(np.allclose(getattr(one, name), getattr(other, name), rtol=0, atol=1e-8) for name in names)
+    change_mw = np.hstack([getattr(one, name) - getattr(other, name) for name in names])
+    return np.flatnonzero((abs(change_mw) > _SAME_MW).any(axis=1)).tolist()
