@@ -12,6 +12,7 @@ from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.options import ClearingOptions, Progress
 from gridclear.app.market.result import Result
 from gridclear.app.settlement.ledger import settle
+from gridclear.app.settlement.warnings import money_warnings
 from gridclear.app.verification import verify
 from gridclear.app.verification.stress import stress_test
 
@@ -51,6 +52,8 @@ def clear_market(
             seconds={},
             versions=_versions(),
         )
+        warnings = result.warnings + money_warnings(outcome, result.settlement)
+        result = result.model_copy(update={"warnings": warnings})
     reporter.announce("verification")
     with clock.timing("verification"):
         if faults := verify(case, result):

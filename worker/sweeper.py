@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from gridclear.app.settings import Settings
+from gridclear.app.store.calendars import running
 from gridclear.app.store.solving import gate, jobs
 from gridclear.app.store.sql.database import Database
 from gridclear.worker.runner import Runner
@@ -17,7 +18,8 @@ log = logging.getLogger(__name__)
 
 class Sweeper:
     """Inside its `with` block: takes back dead workers' jobs, queues the clearings of markets that have
-    closed, and runs whatever waits. So no job depends on a message. Leaving the block stops the runner.
+    closed, moves calendars on, and runs whatever waits. So no job depends on a message. Leaving the block
+    stops the runner.
     """
 
     def __init__(
@@ -54,21 +56,30 @@ class Sweeper:
                 for job_id in jobs.sweep(self._database, max_attempts=self._settings.max_attempts):
                     log.warning("a lease ran out, so its job is queued again", extra={"clearing_id": job_id})
                     self._wake(job_id)
-            due = gate.due_markets(self._database)
+            for calendar_id in running.due_calendars(self._database):
+                self._open_days(calendar_id)
+            due = [(gate.clear_closed, one) for one in gate.due_markets(self._database)]
+            due += [(running.advance_day, one) for one in running.closed_days(self._database)]
         except Exception as error:
             # Nobody could renew a lease meanwhile, so its holder gets the time to do that first.
             self._spare_leases_until = time.monotonic() + self._settings.sweep_seconds
             self._spare_leases_until += self._settings.lease_seconds
             log.warning("the sweep failed, and will be tried again: %s", error)
             return False
-        for market_id in due:
-            self._clear(market_id)
+        for step, market_id in due:
+            self._advance(step, market_id)
         return True
 
-    def _clear(self, market_id: str) -> None:
+    def _open_days(self, calendar_id: str) -> None:
+        try:
+            running.open_days(self._database, calendar_id)
+        except Exception as error:
+            log.warning("opening the days of the calendar %s will be tried again: %s", calendar_id, error)
+
+    def _advance(self, step: Callable[[Database, str], str | None], market_id: str) -> None:
         about = {"market_id": market_id}
         try:
-            job_id = gate.clear_closed(self._database, market_id)
+            job_id = step(self._database, market_id)
         except Exception as error:
             log.warning("the clearing at closure will be tried again: %s", error, extra=about)
             return

@@ -35,6 +35,14 @@ MARKET = {
     "rules": {"bus_budget": 1},
     "gate_closes_at": "2099-05-31T10:00:00-05:00",
 }
+CALENDAR = {
+    "id": "daily",
+    "network": "two-bus",
+    "time_zone": "America/Chicago",
+    "first_date": "2099-07-01",
+    "gate_time": "10:00",
+    "auto_publish": True,
+}
 BATCH = {name: [item] for name, item in ITEMS.items() if name != "ftrs"}
 CASE = {"name": "two-bus", "periods": 2, "network": NETWORK} | {name: [item] for name, item in ITEMS.items()}
 MATPOWER = """mpc.baseMVA = 100;

@@ -8,6 +8,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from sqlalchemy.exc import SQLAlchemyError
 
+from gridclear.app.store.calendars.running import calendar_health
 from gridclear.app.store.solving.health import queue_health
 from gridclear.app.store.sql.database import Database
 
@@ -46,7 +47,7 @@ class Metrics:
         """What the database knows is read at each scrape, so it covers every process and worker."""
         try:
             with self._database.read() as tx:
-                health = queue_health(tx)
+                health, days = queue_health(tx), calendar_health(tx)
         except SQLAlchemyError:
             health = None
         yield GaugeMetricFamily("gridclear_database_up", "1 if the database answers.", int(bool(health)))
@@ -58,4 +59,13 @@ class Metrics:
         yield jobs
         yield GaugeMetricFamily(
             "gridclear_oldest_queued_job_age_seconds", "0 when nothing waits.", health.oldest_queued_seconds
+        )
+        held = GaugeMetricFamily(
+            "gridclear_held_days", "Calendars' days that cannot go on.", labels=["cause"]
+        )
+        for cause, count in days.held_days.items():
+            held.add_metric([cause], count)
+        yield held
+        yield GaugeMetricFamily(
+            "gridclear_late_days", "Days whose delivery has begun unpublished.", days.late_days
         )

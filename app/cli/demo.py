@@ -11,19 +11,27 @@ if TYPE_CHECKING:
     import socket
 
 
+# A calendar takes a step at each sweep, and here somebody is watching.
+_SWEEP_SECONDS = 0.3
+
+
 def demo(
     host: Host = LOOPBACK,
     port: Annotated[
         int | None, typer.Option(min=0, max=65535, help=f"By default {DEFAULT_PORT}, or any free port.")
     ] = None,
     then_exit: Annotated[bool, typer.Option("--exit", help="Stop once the results are shown.")] = False,
+    days: Annotated[
+        int | None, typer.Option(min=1, max=366, help="Run this many days, up to today, as a calendar.")
+    ] = None,
 ) -> None:
     """Run a six-bus market from bids to statements, on throw-away data."""
     import logging
     from tempfile import TemporaryDirectory
 
+    from gridclear.app.cli.demo_calendar import run_calendar
     from gridclear.app.cli.demo_market import run_market
-    from gridclear.app.cli.demo_report import show_access, show_results
+    from gridclear.app.cli.demo_report import show_access, show_invoice, show_results
     from gridclear.app.cli.environment import read_settings, ready_database
     from gridclear.app.cli.keys import issue_operator_key
     from gridclear.app.cli.serving import serving
@@ -36,19 +44,22 @@ def demo(
     listener = _listener(host, port, then_exit)
     with TemporaryDirectory(prefix="gridclear-demo-") as folder:
         # Whatever the environment says, the demo never touches a real deployment's servers.
-        settings = read_settings(database_url=None, broker_url=None, data_dir=folder)
+        settings = read_settings(
+            database_url=None, broker_url=None, data_dir=folder, sweep_seconds=_SWEEP_SECONDS
+        )
         with ready_database(settings) as database:
             operator_key = str(issue_operator_key(database, "demo").secret)
         with serving(settings, listener) as service:
             try:
                 with Client(service.url, operator_key) as operator:
-                    market, keys = run_market(operator)
+                    name, keys = run_calendar(operator, days) if days else run_market(operator)
                 with Client(service.url, keys["reader"]) as reader:
-                    show_results(reader, market)
+                    (show_invoice if days else show_results)(reader, name)
             except (ApiError, ClearingError) as error:
                 fail(Exit.UNAVAILABLE, str(error))
             if not then_exit:
-                show_access(service.url, market, {"operator": operator_key} | keys)
+                path = f"{'calendars' if days else 'markets'}/{name}"
+                show_access(service.url, path, {"operator": operator_key} | keys)
                 service.serve_until_interrupted()
 
 

@@ -1,6 +1,8 @@
 """The six-bus market's day, played over HTTP by its operator and its participants."""
 
+from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from gridclear.app.cli.terminal import out, to_the_cent
@@ -15,7 +17,7 @@ ZONE = ZoneInfo("America/Chicago")
 def run_market(operator: Client) -> tuple[str, dict[str, str]]:
     """Register, submit, close, clear and publish. Returns the market's id, and the keys by holder."""
     case = Case.model_validate_json(bundled()["six-bus"])
-    keys = _register(operator, case)
+    keys = register(operator, case)
     day = delivery_day(datetime.now(ZONE).date())
     market = operator.open_market(
         id=case.name,
@@ -27,15 +29,7 @@ def run_market(operator: Client) -> tuple[str, dict[str, str]]:
     ).id
     out.print(f"The operator opened the market {market} for {day} in {ZONE.key}.")
 
-    for participant, key in keys.items():
-        own = {
-            collection: [item for item in getattr(case, collection) if item.participant == participant]
-            for collection in ("offers", "bids", "uncertainties")
-        }
-        if ids := [item.id for items in own.values() for item in items]:
-            with Client(operator.url, key) as member:
-                member.submit(market, **own)
-            out.print(f"  {participant} submitted {', '.join(ids)}")
+    submit_each(operator.url, keys, case, lambda member, own: member.submit(market, **own))
     operator.submit(market, ftrs=case.ftrs)
     operator.close_gate(market)
     out.print(
@@ -56,7 +50,7 @@ def delivery_day(today: date) -> date:
     return (start if start.utcoffset() == end.utcoffset() else end).date()
 
 
-def _register(operator: Client, case: Case) -> dict[str, str]:
+def register(operator: Client, case: Case) -> dict[str, str]:
     """Register the network, the participants and their resources, and return each participant's key."""
     operator.register_network(case.name, case.network)
     keys = {}
@@ -69,3 +63,18 @@ def _register(operator: Client, case: Case) -> dict[str, str]:
             case.name, item.id, kind=item.resource_kind, participant=item.participant, bus=item.bus
         )
     return keys
+
+
+def submit_each(
+    url: str, keys: dict[str, str], case: Case, send: Callable[[Client, dict[str, Any]], object]
+) -> None:
+    """Each participant sends its own items of the case, by collection, with its own key."""
+    for participant, key in keys.items():
+        own = {
+            collection: [item for item in getattr(case, collection) if item.participant == participant]
+            for collection in ("offers", "bids", "uncertainties")
+        }
+        if ids := [item.id for items in own.values() for item in items]:
+            with Client(url, key) as member:
+                send(member, own)
+            out.print(f"  {participant} submitted {', '.join(ids)}")

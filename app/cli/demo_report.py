@@ -5,6 +5,7 @@ from rich.table import Table
 
 from gridclear.app.cli.demo_market import ZONE
 from gridclear.app.cli.terminal import out, to_the_cent
+from gridclear.app.client.answers import Invoice, InvoiceDay
 from gridclear.app.client.calls import Client
 from gridclear.app.console.templating import local_time
 
@@ -36,16 +37,27 @@ def show_results(reader: Client, market: str) -> None:
     out.print(lines)
 
 
-def show_access(url: str, market: str, keys: dict[str, str]) -> None:
+def show_invoice(reader: Client, calendar: str) -> None:
+    invoice = reader.invoice(calendar, PARTICIPANT)
+    lines = _table("Day", *invoice.totals, "total")
+    rows: list[tuple[str, Invoice | InvoiceDay]] = [(str(day.delivery_date), day) for day in invoice.days]
+    for label, part in [*rows, ("total", invoice)]:
+        amounts = *(part.totals.get(kind, 0) for kind in invoice.totals), part.total
+        lines.add_row(label, *map(to_the_cent, amounts), style="bold" if part is invoice else None)
+    out.print(f"\nInvoice of {PARTICIPANT}, in $: a positive amount is paid to it", style="bold")
+    out.print(lines)
+
+
+def show_access(url: str, path: str, keys: dict[str, str]) -> None:
+    """`path` is that of the market or the calendar, such as `markets/six-bus`."""
+    narrowed = f"period={HOUR}" if path.startswith("markets") else "bus=4"
     out.print("\nKeys", style="bold")
     for holder, key in keys.items():
         out.print(f"  {holder:<11} {key}")
     out.print(f"\nServing on {url} (the API's reference is at /docs). Try:")
-    out.print(
-        f"  curl -H 'Authorization: Bearer {keys['reader']}' '{url}/v1/markets/{market}/prices?period={HOUR}'"
-    )
+    out.print(f"  curl -H 'Authorization: Bearer {keys['reader']}' '{url}/v1/{path}/prices?{narrowed}'")
     out.print("\nOpen the console, and sign in with the operator's key or any other:", style="bold")
-    out.print(f"  {url}/console/markets/{market}\n")
+    out.print(f"  {url}/console/{path}\n")
     out.print("Ctrl-C stops the service and deletes its data.")
 
 

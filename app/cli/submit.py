@@ -1,7 +1,7 @@
 """`gridclear submit`: send a file to a running service."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -33,6 +33,14 @@ def submit(
     market: Annotated[
         str | None, typer.Option(help="The market's id. For a whole case, the id to give it.")
     ] = None,
+    calendar: Annotated[
+        str | None, typer.Option(help="A calendar's id, in place of --market: send standing submissions.")
+    ] = None,
+    from_date: Annotated[
+        str | None,
+        typer.Option("--from", metavar="DATE", help="With --calendar: the first day that they count."),
+    ] = None,
+    to_date: Annotated[str | None, typer.Option("--to", metavar="DATE", help="And the last.")] = None,
     url: Annotated[
         str, typer.Option(envvar="GRIDCLEAR_URL", help="The service's address.")
     ] = f"http://{LOOPBACK}:{DEFAULT_PORT}",
@@ -61,6 +69,10 @@ def submit(
 
     if output and not clear:
         fail(Exit.BAD_INPUT, "--output needs --clear")
+    if calendar and market:
+        fail(Exit.BAD_INPUT, "--calendar cannot be given with --market")
+    if (from_date or to_date) and not calendar:
+        fail(Exit.BAD_INPUT, "--from and --to need --calendar")
     if clear and dry_run:
         fail(Exit.BAD_INPUT, "--clear cannot be given with --dry-run")
     with blamed_on(file):
@@ -71,6 +83,8 @@ def submit(
         check_writable(output, file)
 
     if isinstance(document, dict) and document.keys() & {"network", "periods"}:
+        if calendar:
+            fail(Exit.BAD_INPUT, f"--calendar takes submissions, and {file} is a whole case")
         if dry_run:
             return _check_form(file, document, whole_case=True)
         with _client(url, file) as client:
@@ -82,17 +96,23 @@ def submit(
 
     if clear:
         fail(Exit.BAD_INPUT, f"--clear needs a whole case; `gridclear convert` may make one of {file}")
-    if not market:
-        fail(Exit.BAD_INPUT, "--market is required, unless the file is a whole case")
+    target = calendar or market
+    if not target:
+        fail(Exit.BAD_INPUT, "--market is required, or else --calendar, unless the file is a whole case")
     batch = _as_batch(file, document, collection) if is_json else None
     if batch and dry_run:
         return _check_form(file, batch, whole_case=False)
     with _client(url, file) as client:
+        dates: dict[str, Any] = {"from_date": from_date, "to_date": to_date} if calendar else {}
         if batch:
-            receipts = client.submit(market, **batch)
+            send: Callable[..., list[Receipt]] = client.submit_standing if calendar else client.submit
+            receipts = send(target, **batch, **dates)
         else:
-            receipts = client.upload(market, content, collection=collection, decimal=decimal, dry_run=dry_run)
-    return _show_receipts(receipts, market, dry_run)
+            upload = client.upload_standing if calendar else client.upload
+            receipts = upload(
+                target, content, collection=collection, decimal=decimal, dry_run=dry_run, **dates
+            )
+    return _show_receipts(receipts, f"{'calendar' if calendar else 'market'} {target}", dry_run)
 
 
 def _is_json(file: Path, content: bytes) -> bool:
@@ -178,14 +198,16 @@ def _client(url: str, subject: Path | str) -> Iterator["Client"]:
         fail(Exit.BAD_INPUT, f"{subject} was refused:\n{causes}")
 
 
-def _show_receipts(receipts: list["Receipt"], market: str, dry_run: bool) -> None:
+def _show_receipts(receipts: list["Receipt"], target: str, dry_run: bool) -> None:
     for receipt in receipts:
         out.print(f"  {receipt.collection:<13} {receipt.id}, revision {receipt.revision}")
+        for note in receipt.notes:
+            out.print(f"    {note}", style="dim")
     count = f"{len(receipts)} submission{'' if len(receipts) == 1 else 's'}"
     if dry_run:
-        out.print(f"Dry run: the market {market} would accept {count}. Nothing was stored.")
+        out.print(f"Dry run: the {target} would accept {count}. Nothing was stored.")
     else:
-        out.print(f"The market {market} accepted {count}.")
+        out.print(f"The {target} accepted {count}.")
 
 
 def _clear(url: str, market: str, output: Path | None) -> None:

@@ -55,6 +55,7 @@ class Receipt(Answer):
     participant: str
     submitted_at: datetime
     key_id: str
+    notes: list[str] = []
 
 
 class IssuedKey(Answer):
@@ -76,6 +77,10 @@ class Market(Answer):
     gate_closes_at: datetime | None
     closed_at: datetime | None
     published_version: int | None
+    calendar: str | None = None
+    held: str | None = None
+    """Why a calendar's day does not go on by itself."""
+    warnings: list[str] = []
 
 
 class Progress(Answer):
@@ -113,6 +118,13 @@ class Publication(Answer):
     version: int
     clearing: str
     published_at: datetime
+    delivery_date: date | None = None
+    calendar: str | None = None
+    void_reason: str | None = None
+
+
+class PublicationReceipt(Publication):
+    warnings: list[str] = []
 
 
 class Price(Answer):
@@ -165,3 +177,113 @@ class StatementLine(Answer):
 class Statement(StatementHead):
     totals: dict[str, Decimal]
     entries: list[StatementLine]
+
+
+class Calendar(Answer):
+    id: str
+    network: str
+    time_zone: str
+    period_minutes: int
+    rules: Rules
+    first_date: date
+    last_date: date | None
+    gate_time: str
+    days_ahead: int
+    auto_publish: bool
+    paused: bool
+    next_date: date
+    problem: str | None
+    warnings: list[str]
+
+
+class Day(Market):
+    held_detail: str | None
+
+
+class Standing(Receipt):
+    item: dict[str, Any]
+    from_date: date | None
+    to_date: date | None
+
+
+class DayPrice(Price):
+    delivery_date: date
+    market: str
+    version: int
+
+
+class DayAward(Award):
+    delivery_date: date
+    market: str
+    version: int
+
+
+class Correction(Answer):
+    version: int
+    published_at: datetime
+    void_reason: str | None
+    differences: dict[str, Decimal]
+    difference: Decimal
+
+
+class InvoiceDay(Answer):
+    delivery_date: date
+    market: str
+    version: int
+    void: bool
+    totals: dict[str, Decimal]
+    total: Decimal
+    corrections: list[Correction]
+
+
+class Invoice(Answer):
+    calendar: str
+    participant: str
+    days: list[InvoiceDay]
+    totals: dict[str, Decimal]
+    total: Decimal
+    corrections: Decimal
+    unpublished: list[date]
+
+
+class Subject(Answer):
+    participant: str
+    collection: str
+    id: str
+    reason: str | None
+
+
+class Readiness(Answer):
+    ready: bool
+    missing: list[Subject]
+    standing: list[Subject]
+    excluded: list[Subject]
+    unusual: list[dict[str, Any]]
+    supply_meets_demand: bool | None
+    imbalances: list[dict[str, Any]]
+    warnings: list[str]
+
+
+class InitialState(Answer):
+    id: str
+    participant: str
+    source: str
+    initial_hours: float | None
+    initial_mw: float | None
+    initial_mwh: float | None
+
+
+class Amendment(Answer):
+    action: str
+    collection: str | None
+    id: str | None
+    reason: str
+    detail: dict[str, Any]
+    at: datetime
+
+
+class Deleted(Answer):
+    markets: list[str]
+    clearings: list[str]
+    studies: list[str]
+    more: bool

@@ -26,6 +26,7 @@ from gridclear.app.market.rules import Rules
 _M = TypeVar("_M", bound=BaseModel)
 Fields = Mapping[str, Any]
 Items = Iterable[Item | Fields]
+Date = date | str
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _KEY_ATTEMPTS = 3
@@ -86,11 +87,7 @@ class Client:
         dry_run: bool = False,
     ) -> list[answers.Receipt]:
         """Submit a CSV or xlsx file, all or nothing. A dry run checks it and stores nothing."""
-        content = file if isinstance(file, bytes) else read_bytes(file)
-        media_type = _XLSX if content.startswith(b"PK\x03\x04") else "text/csv"
-        path = ("markets", market, "uploads")
-        query = {"dry_run": dry_run, "collection": collection, "decimal": decimal}
-        return self._connection.call(Page[answers.Receipt], "POST", path, query, content, media_type).items
+        return self._upload(file, "markets", market, dry_run=dry_run, collection=collection, decimal=decimal)
 
     def market(self, market: str) -> answers.Market:
         return self._get(answers.Market, "markets", market)
@@ -124,6 +121,89 @@ class Client:
             else:
                 sleep(poll_seconds)
 
+    def readiness(self, market: str) -> answers.Readiness:
+        return self._get(answers.Readiness, "markets", market, "readiness")
+
+    def initial_states(self, market: str) -> list[answers.InitialState]:
+        return self._all(Page[answers.InitialState], "markets", market, "states")
+
+    def amendments(self, market: str) -> list[answers.Amendment]:
+        """What the operator has changed in the market, and why."""
+        return self._all(Page[answers.Amendment], "markets", market, "amendments")
+
+    def calendar(self, calendar: str) -> answers.Calendar:
+        return self._get(answers.Calendar, "calendars", calendar)
+
+    def days(
+        self, calendar: str, *, from_date: Date | None = None, to_date: Date | None = None
+    ) -> list[answers.Day]:
+        """The markets of the days that have opened."""
+        return self._all(Page[answers.Day], "calendars", calendar, "days", **_between(from_date, to_date))
+
+    def submit_standing(
+        self,
+        calendar: str,
+        *,
+        offers: Items = (),
+        bids: Items = (),
+        uncertainties: Items = (),
+        ftrs: Items = (),
+        from_date: Date | None = None,
+        to_date: Date | None = None,
+    ) -> list[answers.Receipt]:
+        """As `submit`, for every day of a calendar that has no submission of its own."""
+        batch = _json({"offers": offers, "bids": bids, "uncertainties": uncertainties, "ftrs": ftrs})
+        path, dates = ("calendars", calendar, "submissions"), _between(from_date, to_date)
+        return self._connection.call(Page[answers.Receipt], "POST", path, dates, batch).items
+
+    def upload_standing(
+        self,
+        calendar: str,
+        file: str | PathLike[str] | bytes,
+        *,
+        from_date: Date | None = None,
+        to_date: Date | None = None,
+        collection: str | None = None,
+        decimal: Literal["point", "comma"] | None = None,
+        dry_run: bool = False,
+    ) -> list[answers.Receipt]:
+        query = {"dry_run": dry_run, "collection": collection, "decimal": decimal}
+        return self._upload(file, "calendars", calendar, **query, **_between(from_date, to_date))
+
+    def standing(self, calendar: str, collection: str) -> list[answers.Standing]:
+        return self._all(Page[answers.Standing], "calendars", calendar, collection)
+
+    def withdraw_standing(self, calendar: str, collection: str, id: str) -> None:
+        self._delete("calendars", calendar, collection, id)
+
+    def calendar_prices(
+        self,
+        calendar: str,
+        *,
+        from_date: Date | None = None,
+        to_date: Date | None = None,
+        bus: str | None = None,
+    ) -> list[answers.DayPrice]:
+        dates = _between(from_date, to_date)
+        return self._all(Page[answers.DayPrice], "calendars", calendar, "prices", **dates, bus=bus)
+
+    def calendar_awards(
+        self,
+        calendar: str,
+        *,
+        from_date: Date | None = None,
+        to_date: Date | None = None,
+        item: str | None = None,
+    ) -> list[answers.DayAward]:
+        dates = _between(from_date, to_date)
+        return self._all(Page[answers.DayAward], "calendars", calendar, "awards", **dates, item=item)
+
+    def invoice(
+        self, calendar: str, participant: str, *, from_date: Date | None = None, to_date: Date | None = None
+    ) -> answers.Invoice:
+        dates = _between(from_date, to_date)
+        return self._get(answers.Invoice, "calendars", calendar, "invoices", participant, **dates)
+
     # The rest is the operator's alone.
 
     def register_network(self, id: str, network: Network | Fields) -> None:
@@ -141,9 +221,10 @@ class Client:
         participant: str,
         bus: str,
         capacity_mw: float | None = None,
+        limits: Fields | None = None,
     ) -> None:
         owned = {"kind": kind, "participant": participant, "bus": bus, "capacity_mw": capacity_mw}
-        self._post(Answer, "resources", network=network, id=id, **owned)
+        self._post(Answer, "resources", network=network, id=id, limits=limits, **owned)
 
     def issue_key(
         self,
@@ -151,10 +232,18 @@ class Client:
         *,
         participant: str | None = None,
         label: str | None = None,
+        expires_at: datetime | str | None = None,
     ) -> str:
         """A new key's secret."""
         for _ in range(_KEY_ATTEMPTS):
-            key = self._post(answers.IssuedKey, "keys", role=role, participant=participant, label=label)
+            key = self._post(
+                answers.IssuedKey,
+                "keys",
+                role=role,
+                participant=participant,
+                label=label,
+                expires_at=expires_at,
+            )
             if key.secret is not None:
                 return key.secret
             # The only answer with the secret was lost, and no key may be left that nobody holds.
@@ -221,8 +310,87 @@ class Client:
     def result(self, clearing: str) -> Result:
         return self._get(Result, "clearings", clearing, "result")
 
-    def publish(self, clearing: str, *, replaces: str | None = None) -> answers.Publication:
-        return self._post(answers.Publication, "clearings", clearing, "publish", replaces=replaces)
+    def publish(self, clearing: str, *, replaces: str | None = None) -> answers.PublicationReceipt:
+        """The answer's `warnings` do not stop it; `readiness` gives the market's beforehand."""
+        return self._post(answers.PublicationReceipt, "clearings", clearing, "publish", replaces=replaces)
+
+    def create_calendar(
+        self, id: str, *, network: str, time_zone: str, first_date: Date, gate_time: str, **terms: Any
+    ) -> answers.Calendar:
+        """`terms` are the other fields of `POST /v1/calendars`, such as `rules` and `auto_publish`."""
+        days = {"time_zone": time_zone, "first_date": first_date, "gate_time": gate_time}
+        given = {name: _chosen(value) for name, value in terms.items()}
+        return self._post(answers.Calendar, "calendars", id=id, network=network, **days, **given)
+
+    def change_calendar(self, calendar: str, **terms: Any) -> answers.Calendar:
+        """For the days not yet open, as with `paused=True`."""
+        given = _json({name: _chosen(value) for name, value in terms.items()})
+        return self._connection.call(answers.Calendar, "PATCH", ("calendars", calendar), body=given)
+
+    def open_day(self, calendar: str, day: Date) -> answers.Market:
+        return self._connection.call(answers.Market, "POST", ("calendars", calendar, "days", str(day)))
+
+    def move_gate(self, market: str, closes_at: datetime | str | None, *, reason: str) -> answers.Market:
+        return self._set_gate(market, "gate", closes_at, reason)
+
+    def reopen_gate(
+        self, market: str, closes_at: datetime | str | None = None, *, reason: str
+    ) -> answers.Market:
+        return self._set_gate(market, "reopen", closes_at, reason)
+
+    def exclude(
+        self, market: str, collection: str, id: str, *, reason: str, excluded: bool = True
+    ) -> answers.Amendment:
+        """Leave a submission out of the market's clearings, or with `excluded=False` let it count again."""
+        asked = {"collection": collection, "id": id, "excluded": excluded, "reason": reason}
+        return self._post(answers.Amendment, "markets", market, "exclusions", **asked)
+
+    def override_state(self, market: str, id: str, *, reason: str, **state: float) -> answers.Amendment:
+        """Give `initial_hours` and `initial_mw`, or `initial_mwh`, or none to end an override."""
+        return self._post(answers.Amendment, "markets", market, "states", id=id, reason=reason, **state)
+
+    def void(self, market: str, *, reason: str) -> answers.PublicationReceipt:
+        return self._post(answers.PublicationReceipt, "markets", market, "void", reason=reason)
+
+    def delete_market(self, market: str) -> None:
+        self._delete("markets", market)
+
+    def delete_clearing(self, clearing: str) -> None:
+        self._delete("clearings", clearing)
+
+    def delete_study(self, study: str) -> None:
+        self._delete("studies", study)
+
+    def prune(self, *, older_than_days: float) -> list[str]:
+        """Delete the old clearings that were never published, and give their ids."""
+        pruned: list[str] = []
+        while True:
+            deleted = self._post(answers.Deleted, "clearings", "prune", older_than_days=older_than_days)
+            pruned += deleted.clearings
+            if not deleted.more:
+                return pruned
+
+    def _set_gate(
+        self, market: str, route: str, closes_at: datetime | str | None, reason: str
+    ) -> answers.Market:
+        change = _json({"gate_closes_at": closes_at, "reason": reason})
+        return self._connection.call(answers.Market, "POST", ("markets", market, route), body=change)
+
+    def _upload(
+        self, file: str | PathLike[str] | bytes, /, *path: str, **query: Any
+    ) -> list[answers.Receipt]:
+        content = file if isinstance(file, bytes) else read_bytes(file)
+        media_type = _XLSX if content.startswith(b"PK\x03\x04") else "text/csv"
+        shape = Page[answers.Receipt]
+        return self._connection.call(shape, "POST", (*path, "uploads"), query, content, media_type).items
+
+    def _delete(self, *path: str) -> None:
+        try:
+            self._connection.call(Answer, "DELETE", path)
+        except ApiError as error:
+            # An earlier attempt, whose answer was lost, has done it.
+            if not (error.status == 404 and error.may_have_acted):
+                raise
 
     def _get(self, shape: type[_M], /, *path: str, **query: Any) -> _M:
         return self._connection.call(shape, "GET", path, query)
@@ -238,6 +406,10 @@ class Client:
     def _post(self, shape: type[_M], /, *path: str, **fields: Any) -> _M:
         given = {name: value for name, value in fields.items() if value is not None}
         return self._connection.call(shape, "POST", path, body=_json(given))
+
+
+def _between(from_date: Date | None, to_date: Date | None) -> dict[str, str | None]:
+    return {name: None if day is None else str(day) for name, day in (("from", from_date), ("to", to_date))}
 
 
 def _chosen(settings: BaseModel | Fields | None) -> Fields | None:

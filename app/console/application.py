@@ -11,9 +11,23 @@ from starlette.types import Scope
 from gridclear.app.console.charts import plotly_script
 from gridclear.app.console.framing import Framing
 from gridclear.app.console.pages import HOME
-from gridclear.app.console.routes import clearings, markets, participant, results, sign_in, studies
+from gridclear.app.console.routes import (
+    calendars,
+    clearings,
+    markets,
+    mending,
+    participant,
+    results,
+    sign_in,
+    standing,
+    studies,
+    upkeep,
+)
 
-ROUTERS = [one.router for one in (markets, clearings, results, participant, studies)]
+ROUTERS = [
+    one.router
+    for one in (markets, mending, clearings, results, participant, calendars, standing, studies, upkeep)
+]
 
 
 class _Assets(StaticFiles):

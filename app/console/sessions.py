@@ -9,7 +9,6 @@ from fastapi.concurrency import run_in_threadpool
 
 from gridclear.app.store.credentials import sessions
 from gridclear.app.store.errors import Forbidden, Unauthenticated
-from gridclear.app.store.sql.database import Database
 
 SESSION = "gridclear_session"
 #: Stands in for a session while the sign-in form is filled in.
@@ -21,14 +20,9 @@ async def admit_session(request: Request) -> None:
     token = read_cookie(request, SESSION)
     if not token:
         raise Unauthenticated("Sign in to see this page.")
-    session = await run_in_threadpool(_session, request.app.state.database, token)
+    session = await run_in_threadpool(sessions.find_session, request.app.state.database, token)
     request.state.caller, request.state.csrf = session.caller, csrf_token(token)
     request.app.state.rates.take(session.key_digest)
-
-
-def _session(database: Database, token: str) -> sessions.Session:
-    with database.read() as tx:
-        return sessions.find_session(tx, token)
 
 
 def csrf_token(cookie: str) -> str:

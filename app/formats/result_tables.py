@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from types import SimpleNamespace
 from typing import Any
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 from gridclear.app.formats.table_columns import Table
 from gridclear.app.market.case import Case
@@ -57,10 +57,12 @@ def _awards(result: Result, case: Case | None, starts: _Starts) -> Iterator[Simp
 
 
 def _entries(result: Result, starts: _Starts, participant: str | None) -> Iterator[SimpleNamespace]:
+    first = starts[1].astimezone(ZoneInfo(result.time_zone)) if starts else None
+    day = {"delivery_date": first and first.date(), "calendar": None}
     for entry in result.settlement.entries:
         if participant in (None, entry.participant):
             yield SimpleNamespace(
-                **vars(entry), period_start=starts.get(entry.period), difference=entry.amount
+                **vars(entry), **day, period_start=starts.get(entry.period), difference=entry.amount
             )
 
 

@@ -43,7 +43,9 @@ _WHEN = (
     Column("period_start_local", "local", "period_start"),
 )
 
-COLUMNS = {
+_DATE = Column("delivery_date", "text", "delivery_date")
+
+COLUMNS: dict[str, tuple[Column, ...]] = {
     "prices": (
         *_WHEN,
         *_texts("bus"),
@@ -72,7 +74,22 @@ COLUMNS = {
         *_numbers("price", unit="_usd_per_mwh"),
         Column("amount_usd", "money", "amount"),
         Column("difference_usd", "money", "difference"),
+        _DATE,
+        *_texts("calendar"),
     ),
+    "invoice": (
+        _DATE,
+        *_texts("market"),
+        Column("version", "count", "version"),
+        *_texts("participant", "kind"),
+        Column("amount_usd", "money", "amount"),
+        Column("correction_usd", "money", "correction"),
+    ),
+}
+# A calendar's table is a market's, with the day of each row.
+COLUMNS |= {
+    f"calendar {name}": (*COLUMNS[name], _DATE, *_texts("market"), Column("version", "count", "version"))
+    for name in ("prices", "awards")
 }
 
 
@@ -109,6 +126,8 @@ class Table:
                 return value + 0
             if column.kind == "utc":
                 return value.astimezone(UTC)
+            if column.kind == "text":
+                return str(value)
             return local(value) if column.kind == "local" else value
 
         columns = self.columns

@@ -21,8 +21,8 @@ def price_faults(item: Item, rules: Rules) -> list[Fault]:
     floor = -math.inf if rules.price_floor is None else rules.price_floor
     faults = []
     for at, price in item.figures(Quantity.PRICE):
-        faults += _above(at, price, cap, "is above the market's price cap of {:,g} $/MWh")
-        faults += _below(at, price, floor, "is below the market's price floor of {:,g} $/MWh")
+        faults += above(at, price, cap, "is above the market's price cap of {:,g} $/MWh")
+        faults += below(at, price, floor, "is below the market's price floor of {:,g} $/MWh")
     # Series of unequal lengths are refused for that.
     if isinstance(item, BaseOffer) and len(lengths := {len(v) for _, v in listed_series(item)} or {1}) == 1:
         faults += _lump_sum_faults(item, lengths.pop(), cap, floor)
@@ -33,9 +33,9 @@ def capacity_faults(item: Item, capacity_mw: float, periods: int) -> list[Fault]
     """MW beyond the registered capacity, in either direction. Series must have their right length."""
     beyond = "is beyond the registered capacity of {:,g} MW"
     powers = item.figures(Quantity.POWER)
-    faults = [fault for at, mw in powers for fault in _above(at, np.abs(mw), capacity_mw, beyond)]
+    faults = [fault for at, mw in powers for fault in above(at, np.abs(mw), capacity_mw, beyond)]
     for at, other, total in () if faults else item.sums_mw(periods):
-        faults += _above(at, total, capacity_mw, f"with `{other}`, {beyond}")
+        faults += above(at, total, capacity_mw, f"with `{other}`, {beyond}")
     return faults
 
 
@@ -48,17 +48,17 @@ def _lump_sum_faults(offer: BaseOffer, periods: int, cap: float, floor: float) -
     too_high = "is above ${:,.0f}, an hour's full output at the price cap"
     for at, cost in offer.figures(Quantity.HOURLY_COST):
         hourly = np.where(available, by_period(cost, periods), 0)
-        yield from _above(at, hourly, cap * size, too_high)
-        yield from _below(at, hourly, least, "is below ${:,.0f}, the least that the price limits allow")
+        yield from above(at, hourly, cap * size, too_high)
+        yield from below(at, hourly, least, "is below ${:,.0f}, the least that the price limits allow")
     for at, cost in offer.figures(Quantity.COST):
-        yield from _above(at, cost, cap * (size[available] if available.any() else size).max(), too_high)
+        yield from above(at, cost, cap * (size[available] if available.any() else size).max(), too_high)
 
 
-def _above(at: Location, series: Any, limit: float | Array, cause: str) -> list[Fault]:
+def above(at: Location, series: Any, limit: float | Array, cause: str) -> list[Fault]:
     return _first(at, series, limit, np.greater, cause)
 
 
-def _below(at: Location, series: Any, limit: float | Array, cause: str) -> list[Fault]:
+def below(at: Location, series: Any, limit: float | Array, cause: str) -> list[Fault]:
     return _first(at, series, limit, np.less, cause)
 
 

@@ -38,7 +38,7 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-def _plain_text(text: str) -> str:
+def plain_text(text: str) -> str:
     # Joiners are part of the spelling of some languages, and of emoji.
     if not text.replace("\u200c", "").replace("\u200d", "").isprintable():
         raise ValueError("holds a control or invisible character; remove it")
@@ -62,8 +62,8 @@ def _whole(value: object) -> object:
 #: For a strict integer, which some programs write as 24.0.
 WHOLE = BeforeValidator(_whole)
 
-Id = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_plain_text)]
-Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_plain_text)]
+Id = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(plain_text)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(plain_text)]
 ParticipantId = Annotated[Id, AfterValidator(_not_reserved)]
 
 

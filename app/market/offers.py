@@ -191,10 +191,19 @@ class ThermalOffer(BaseOffer):
             yield Fault(("initial_mw",), cause, self.initial_mw)
 
     def _day_faults(self, periods: int, hours: float) -> Iterator[Fault]:
-        """Start the unit as soon as it can before each `must_run` period, and keep it on until an outage."""
+        if (t := self.unmet_must_run(periods, hours)) is not None:
+            in_service = self.availability(periods)[t]
+            cause = "has not been off for `min_down_hours`" if in_service else "is not `available`"
+            yield Fault(("must_run",), f"cannot hold in period {t + 1}, when the unit {cause}")
+
+    def unmet_must_run(self, periods: int, hours: float) -> int | None:
+        """The first `must_run` period, from 0, in which the unit cannot be on.
+
+        It starts as soon as it can before each such period, and stays on until an outage.
+        """
         must_run, available = by_period(self.must_run, periods), by_period(self.available, periods)
         if not must_run.any():
-            return
+            return None
         on = self.initial_hours > 0
         ready = 0 if on else whole_periods(self.min_down_hours + self.initial_hours, hours)
         for t in range(periods):
@@ -203,9 +212,8 @@ class ThermalOffer(BaseOffer):
             needed = must_run[t:][np.logical_and.accumulate(available[t:])].any()
             on = bool(available[t] and (on or (needed and t >= ready)))
             if must_run[t] and not on:
-                cause = "has not been off for `min_down_hours`" if available[t] else "is not `available`"
-                yield Fault(("must_run",), f"cannot hold in period {t + 1}, when the unit {cause}")
-                return
+                return t
+        return None
 
 
 class RenewableOffer(BaseOffer):
@@ -255,11 +263,16 @@ class StorageOffer(BaseOffer):
             if level is not None and level > self.capacity_mwh:
                 yield Fault((name,), f"is above the capacity of {self.capacity_mwh:g} MWh", level)
 
-    def _day_faults(self, periods: int, hours: float) -> Iterator[Fault]:
+    def reach_mwh(self, periods: int, hours: float) -> tuple[float, float]:
+        """The least and the most that the power limits alone let it hold at the end of the day."""
         most = self.initial_mwh + by_period(self.charge_mw, periods).sum() * hours * self.charge_efficiency
         least = (
             self.initial_mwh - by_period(self.discharge_mw, periods).sum() * hours / self.discharge_efficiency
         )
+        return least, most
+
+    def _day_faults(self, periods: int, hours: float) -> Iterator[Fault]:
+        least, most = self.reach_mwh(periods, hours)
         if self.final_mwh is not None and not least - 1e-9 <= self.final_mwh <= most + 1e-9:
             reach = f"{max(least, 0):g} to {min(most, self.capacity_mwh):g} MWh"
             yield Fault(("final_mwh",), f"cannot be reached; the power limits allow {reach}", self.final_mwh)

@@ -30,6 +30,8 @@ class Rules(Model):
     """The clearing stops once its cost is proven within this share of the optimum."""
     pricing: Literal["fixed", "extended"] = "fixed"
     """`extended` takes prices from the LP relaxation, so start-up and minimum-load costs reach them."""
+    make_whole_must_run: StrictBool = True
+    """False leaves the periods that a unit forced on itself out of its make-whole payment."""
 
     def changed(self, **changes: Any) -> "Rules":
         return parse(Rules, self.model_dump() | changes)

@@ -8,9 +8,11 @@ from typing import TypeVar
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import OPERATOR, by_period
 from gridclear.app.market.item import Item
+from gridclear.app.market.offers import Offer, ThermalOffer
 from gridclear.app.market.positions import Bid
 from gridclear.app.market.result import Outcome
 from gridclear.app.market.statements import Entry, EntryKind, PeriodTotals, Settlement
+from gridclear.app.settlement.forced_periods import forced_periods, unforced_cost
 from gridclear.app.settlement.money import EXACT, NO_MONEY, printed, share, six_decimals, to_cent
 
 _ItemT = TypeVar("_ItemT", bound=Item)
@@ -49,8 +51,19 @@ class _Ledger:
             ]
             yield from revenue
             loss = to_cent(printed(award.cost) - _total(revenue))
+            if loss > 0 and not self.case.rules.make_whole_must_run:
+                loss = self._unforced_loss(offer, revenue, loss)
             if loss > 0:
                 yield _lump_sum(offer.participant, offer.id, "make_whole", loss)
+
+    def _unforced_loss(self, offer: Offer, revenue: Sequence[Entry], whole_loss: Decimal) -> Decimal:
+        """Never more than the whole day's, or a unit would gain by forcing its best periods."""
+        award, hours = self.outcome.offers[offer.id], self.case.period_hours
+        forced = forced_periods(offer, award, hours)
+        if not any(forced) and not (isinstance(offer, ThermalOffer) and offer.initial_hours > 0):
+            return whole_loss
+        earned = _total(entry for entry in revenue if entry.period and not forced[entry.period - 1])
+        return min(whole_loss, to_cent(unforced_cost(offer, award, forced, hours) - earned))
 
     def bids(self) -> Iterator[Entry]:
         for bid, served_mw in self.served_mw:

@@ -25,6 +25,10 @@ class Caller:
         if self.role == "participant" and participant != self.participant:
             raise Forbidden(f"Your key acts for {self.participant!r}, not for {participant!r}.")
 
+    def may_see(self, owner: str | None) -> bool:
+        """As `visible`, for a row that has been read."""
+        return self.role != "participant" or owner == self.participant
+
     def visible(self, owner: sa.ColumnElement[Any]) -> sa.ColumnElement[bool]:
         """A filter that leaves a participant its own rows alone."""
         return owner == self.participant if self.role == "participant" else sa.true()
@@ -32,3 +36,5 @@ class Caller:
 
 #: Whoever runs a command with direct access to the database.
 ADMINISTRATOR = Caller("command-line", "operator")
+#: A calendar, in what it does by itself.
+CALENDAR = Caller("calendar", "operator")

@@ -26,6 +26,18 @@ Action = Literal[
     "market.open",
     "market.import",
     "market.close",
+    "market.move_gate",
+    "market.reopen",
+    "market.void",
+    "market.delete",
+    "calendar.create",
+    "calendar.change",
+    "standing.submit",
+    "standing.withdraw",
+    "state.override",
+    "state.restore",
+    "submission.exclude",
+    "submission.include",
     "submission.submit",
     "submission.withdraw",
     "clearing.start",
@@ -33,6 +45,8 @@ Action = Literal[
     "clearing.publish",
     "study.start",
     "study.cancel",
+    "clearing.delete",
+    "study.delete",
 ]
 
 _INSERT = audit.insert().values(at=CLOCK).inline()

@@ -8,9 +8,11 @@ from fractions import Fraction
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import OPERATOR, by_period
 from gridclear.app.market.item import Item
+from gridclear.app.market.offers import Offer
 from gridclear.app.market.positions import Bid
 from gridclear.app.market.result import Result
 from gridclear.app.market.statements import Entry
+from gridclear.app.verification.forced import claimable_cents
 
 _MILLION = 10**6
 #: A quantity times a price, both in millionths, times minutes, is this many to the cent.
@@ -123,6 +125,8 @@ class _Books:
                 )
             )
             loss = _rounded(*(Fraction(str(award.cost)) * 100 - revenue).as_integer_ratio())
+            if loss > 0 and not self.case.rules.make_whole_must_run:
+                loss = self._claimable(offer, loss)
             if loss > 0:
                 self._post(offer, "make_whole", None, (None, None, loss))
 
@@ -189,6 +193,17 @@ class _Books:
         self.sums[kind, period] += figures[2]
         if kind == "ftr":
             self.owed_to_rights[period] += max(figures[2], 0)
+
+    def _claimable(self, offer: Offer, loss: int) -> int:
+        def revenue(t: int) -> int:
+            keys = (
+                (offer.participant, offer.id, kind, t + 1)
+                for kind in ("energy", "reserve_up", "reserve_down")
+            )
+            return sum(self.due[key][2] for key in keys if key in self.due)
+
+        cents = claimable_cents(offer, self.result.offers[offer.id], self.case.period_minutes, revenue)
+        return loss if cents is None else min(loss, _rounded(*cents.as_integer_ratio()))
 
     def _prices(self, bus: str, name: str) -> list[int]:
         return _millionths(getattr(self.result.buses[bus], name))

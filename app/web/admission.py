@@ -9,7 +9,6 @@ from fastapi import Request
 
 from gridclear.app.store.access import Caller
 from gridclear.app.store.credentials.keys import authenticate
-from gridclear.app.store.sql.database import Database
 
 # In a rush, FastAPI's forty threads would spend more time fighting over the interpreter than looking up keys.
 _key_checkers = ThreadPoolExecutor(2, "admit")
@@ -21,15 +20,10 @@ async def admit(request: Request, secret: str) -> Caller:
     # The rate comes first, so that a flood from one key does not reach the database.
     rates.take(digest)
     try:
-        look_up = partial(_caller, request.app.state.database, secret)
+        look_up = partial(authenticate, request.app.state.database, secret)
         request.state.caller = await asyncio.get_running_loop().run_in_executor(_key_checkers, look_up)
     except BaseException:
         # Made-up keys must not fill the memory with their buckets.
         rates.forget(digest)
         raise
     return request.state.caller
-
-
-def _caller(database: Database, secret: str) -> Caller:
-    with database.read() as tx:
-        return authenticate(tx, secret)

@@ -10,6 +10,8 @@ from sqlalchemy import Connection
 
 from gridclear.app.market.fields import Id, Model
 from gridclear.app.store.access import Caller, Role
+from gridclear.app.store.bidding.markets import DeliveryDate
+from gridclear.app.store.calendars.days import DateRange, date_range
 from gridclear.app.store.replies import once
 from gridclear.app.store.sql.database import Database
 from gridclear.app.store.sql.paging import Window
@@ -92,3 +94,16 @@ async def _window(
 
 Paged = Annotated[Window, Depends(_window)]
 MarketPath = Annotated[Id, Path(examples=["2099-06-01"])]
+CalendarPath = Annotated[Id, Path(examples=["daily"])]
+
+
+async def _dates(
+    first: Annotated[DeliveryDate | None, Query(alias="from", description="The first delivery date.")] = None,
+    last: Annotated[
+        DeliveryDate | None, Query(alias="to", description="The last, which is included.")
+    ] = None,
+) -> DateRange:
+    return date_range(first, last)
+
+
+Dates = Annotated[DateRange, Depends(_dates)]

@@ -4,6 +4,7 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from types import SimpleNamespace
 from typing import IO, Any, Literal
 
 from fastapi import Response
@@ -14,10 +15,12 @@ from gridclear.app.formats.study_tables import TableFormat, render
 from gridclear.app.formats.table_columns import Table
 from gridclear.app.market.item import Collection
 from gridclear.app.store.bidding import markets
+from gridclear.app.store.calendars.calendars import get_calendar
+from gridclear.app.store.calendars.invoices import Invoice
 from gridclear.app.store.publishing.published import PublishedPage
 from gridclear.app.store.publishing.statements import Statement
 from gridclear.app.store.solving import studies
-from gridclear.app.store.sql.paging import Window, all_rows
+from gridclear.app.store.sql.paging import Page, Window, all_rows
 from gridclear.app.web import uploading
 from gridclear.app.web.calls import Call
 from gridclear.app.web.negotiation import MEDIA_TYPES, Format
@@ -32,10 +35,10 @@ _STUDY_FILES: dict[TableFormat, tuple[str, str]] = {
 
 
 def template_file(
-    call: Call, market_id: str, file_format: FileFormat, collection: Collection | None
+    call: Call, target: uploading.Target, file_format: FileFormat, collection: Collection | None
 ) -> Response:
-    content = uploading.template(call, market_id, file_format, collection)
-    name = f"{market_id}-{collection or 'template'}.{file_format}"
+    content = uploading.template(call, target, file_format, collection)
+    name = f"{target.id}-{collection or 'template'}.{file_format}"
     return Response(content, media_type=MEDIA_TYPES[file_format], headers=_saved_as(name))
 
 
@@ -50,8 +53,25 @@ def published_file(
 
 
 def statement_file(call: Call, statement: Statement, wanted: Format) -> Response:
-    table = Table("statements", statement.entries, _time_zone(call, statement.market))
+    day = {"delivery_date": statement.delivery_date, "calendar": statement.calendar}
+    lines = (SimpleNamespace(**vars(line), **day) for line in statement.entries)
+    table = Table("statements", lines, _time_zone(call, statement.market))
     return _table_file(table, wanted, f"{statement.market}-{statement.participant}-v{statement.version}")
+
+
+def calendar_file(
+    call: Call, calendar_id: str, name: str, read: Callable[[Window], Page[Any]], wanted: Format
+) -> Response:
+    """As `published_file`, over many days."""
+    time_zone = call.read(lambda tx, _: get_calendar(tx, calendar_id)).time_zone
+    table = Table(f"calendar {name}", all_rows(read(Window()), read), time_zone)
+    return _table_file(table, wanted, f"{calendar_id}-{name}")
+
+
+def invoice_file(invoice: Invoice, wanted: Format) -> Response:
+    parts = invoice.calendar, invoice.participant, invoice.from_date, invoice.to_date
+    stem = "-".join(str(part) for part in parts if part)
+    return _table_file(Table("invoice", invoice.lines(), "UTC"), wanted, stem)
 
 
 def study_file(call: Call, study_id: str, table_format: TableFormat) -> Response:

@@ -9,13 +9,22 @@ ALLOWED = {
         get_network replace_network register_resource delete_resource open_market import_market close_market
         submit_ftr withdraw_ftr start_clearing list_clearings get_clearing get_case get_result cancel_clearing
         publish_clearing start_study list_studies get_study get_study_table get_variant_result
-        get_study_report cancel_study read_audit_trail import_market_file import_network_file""",
-    (PARTICIPANT,): "submit_offer submit_bid submit_uncertainty submit_many",
+        get_study_report cancel_study read_audit_trail import_market_file import_network_file
+        create_calendar change_calendar open_day submit_standing_ftr withdraw_standing_ftr move_gate
+        reopen_gate exclude_submission override_state void_market delete_market delete_clearing delete_study
+        prune_clearings""",
+    (PARTICIPANT,): """submit_offer submit_bid submit_uncertainty submit_many submit_standing_offer
+        submit_standing_bid submit_standing_uncertainty submit_many_standing""",
     (PARTICIPANT, OPERATOR): """list_participants list_resources get_offer get_bid get_uncertainty get_ftr
         list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid withdraw_uncertainty
-        list_revisions upload_spreadsheet get_template get_awards""",
+        list_revisions upload_spreadsheet get_template get_awards get_readiness list_initial_states
+        get_standing_offer get_standing_bid get_standing_uncertainty get_standing_ftr list_standing_offers
+        list_standing_bids list_standing_uncertainties list_standing_ftrs withdraw_standing_offer
+        withdraw_standing_bid withdraw_standing_uncertainty upload_standing get_standing_template
+        get_calendar_awards""",
     (READER, OPERATOR): "get_flows",
-    (READER, PARTICIPANT, OPERATOR): "list_markets get_market get_prices get_statement follow_statements",
+    (READER, PARTICIPANT, OPERATOR): """list_markets get_market get_prices get_statement follow_statements
+        list_calendars get_calendar list_days get_calendar_prices get_invoice list_amendments""",
     (OPERATOR, PARTICIPANT, READER, KEYLESS): "check_live check_ready get_metrics",
 }
 ROLES = {name: roles for roles, names in ALLOWED.items() for name in names.split()}
@@ -65,10 +74,14 @@ def populate(service):
         service.post("/markets", examples.MARKET | {"id": market})
         service.post(f"/markets/{market}/submissions", rights)
         acme.post(f"/markets/{market}/submissions", json=items).raise_for_status()
+    service.post("/calendars", examples.CALENDAR)
+    service.post("/calendars/daily/submissions", rights)
+    acme.post("/calendars/daily/submissions", json=items).raise_for_status()
+    service.publish(service.post(f"/calendars/daily/days/{examples.CALENDAR['first_date']}")["id"])
     service.publish(PUBLISHED)
     clearing_id = service.woken[-1]
     study = service.post("/studies", examples.STUDY | {"market": OPEN})
     work(service.database, study["variants"][0]["job"])
     spare = service.post("/keys", {"role": "reader"})
-    ids = {"clearing_id": clearing_id, "study_id": study["id"], "key_id": spare["id"]}
+    ids = {"clearing_id": clearing_id, "study_id": study["id"], "key_id": spare["id"], "calendar_id": "daily"}
     return {OPERATOR: service.operator, PARTICIPANT: acme, READER: service.reader()}, ids

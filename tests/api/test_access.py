@@ -21,7 +21,9 @@ from tests.api.surface import (
 
 def every_request(service, **known):
     """Deletions come last, so that the others find what they ask for."""
-    for name, route in sorted(operations(service).items(), key=lambda found: found[1][0] == "delete"):
+    for name, route in sorted(
+        operations(service).items(), key=lambda found: (found[1][0] == "delete", found[0] == "delete_market")
+    ):
         for request in example_requests(*route, **known):
             yield name, request
 
@@ -48,7 +50,7 @@ def test_every_route_needs_a_live_key_of_its_roles(service):
         for role, client in clients.items():
             status = client.request(**request).status_code
             # The example uploads a bid, which the operator has no resource for.
-            if (name, role) == ("upload_spreadsheet", OPERATOR):
+            if name in ("upload_spreadsheet", "upload_standing") and role == OPERATOR:
                 assert status == 403
                 continue
             assert status in ((200, 201, 202, 404, 409) if role in ROLES[name] else (403,)), (name, role)
@@ -77,8 +79,15 @@ def test_neither_a_rival_nor_a_reader_can_see_or_change_a_submission(service):
                 assert not (answer.is_success and request["method"] != "get"), name
                 # An error may repeat the name that the rival gave, and nothing else may hold it.
                 assert "acme" not in answer.text or (answer.is_error and "acme" in str(request)), name
-                if name not in ("get_statement", "follow_statements"):
+                if name not in ("get_statement", "follow_statements", "get_invoice"):
                     assert str(SECRET) not in clients[READER].request(**request).text, name
     assert history() == before
-    assert {"get_offer", "list_bids", "get_uncertainty", "list_ftrs", "get_case"} <= revealing
+    assert {
+        "get_offer",
+        "list_bids",
+        "get_uncertainty",
+        "list_ftrs",
+        "get_case",
+        "get_standing_offer",
+    } <= revealing
     assert str(SECRET) in clients[PARTICIPANT].get(f"/markets/{OPEN}/offers/G1").text

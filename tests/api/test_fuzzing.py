@@ -23,6 +23,7 @@ CHECKS = [
     checks.response_headers_conformance,
     checks.response_schema_conformance,
 ]
+LAST = ("close_market", "reopen_gate", "delete_market")
 NAMES = ("id", "participant", "bus", "source_bus", "sink_bus", "network", "market")
 
 
@@ -80,7 +81,7 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(either, request):
     seen, reached = Counter(), set()
     routes = operations(either)
     # What closes the market or removes things comes last.
-    for name in sorted(routes, key=lambda name: (name == "close_market", routes[name][0] == "delete")):
+    for name in sorted(routes, key=lambda name: (name in LAST, routes[name][0] == "delete")):
         method, path, described = routes[name]
         headers = {"Authorization": clients[ROLES[name][0]].headers["Authorization"]}
         known = ids | {"market_id": PUBLISHED if method == "get" else OPEN}

@@ -10,9 +10,10 @@ from gridclear.app.market.fields import Id
 from gridclear.app.market.result import Result
 from gridclear.app.store.access import Caller
 from gridclear.app.store.publishing import publications
-from gridclear.app.store.publishing.publications import NewPublication, Publication
-from gridclear.app.store.solving import clearings
+from gridclear.app.store.publishing.publications import NewPublication, PublicationReceipt
+from gridclear.app.store.solving import clearings, deleting
 from gridclear.app.store.solving.clearings import Clearing, NewClearing
+from gridclear.app.store.solving.deleting import Deleted, Pruning
 from gridclear.app.store.sql.paging import Page
 from gridclear.app.web.calls import MarketPath, Operator, OperatorPost, Paged
 from gridclear.app.web.queueing import Queue
@@ -75,7 +76,21 @@ def cancel_clearing(call: OperatorPost, clearing_id: Id) -> Clearing:
 @router.post("/clearings/{clearing_id}/publish")
 def publish_clearing(
     call: OperatorPost, clearing_id: Id, new: Annotated[NewPublication | None, examples.body(first={})] = None
-) -> Publication:
+) -> PublicationReceipt:
     """Release its prices and issue statements. It must be of the closed market's final submissions."""
     asked = new or NewPublication()
-    return call.write(Publication, lambda tx, who: publications.publish(tx, who, clearing_id, asked))
+    return call.write(PublicationReceipt, lambda tx, who: publications.publish(tx, who, clearing_id, asked))
+
+
+@router.delete("/clearings/{clearing_id}")
+def delete_clearing(call: Operator, clearing_id: Id) -> Deleted:
+    """One that has ended and was never published, with its case and result."""
+    return call.write(Deleted, lambda tx, who: deleting.delete_clearing(tx, who, clearing_id))
+
+
+@router.post("/clearings/prune")
+def prune_clearings(
+    call: OperatorPost, pruning: Annotated[Pruning, examples.body(monthly={"older_than_days": 30})]
+) -> Deleted:
+    """Delete old clearings that were never published. A closed, unpublished market keeps its latest."""
+    return call.write(Deleted, lambda tx, who: deleting.prune_clearings(tx, who, pruning))

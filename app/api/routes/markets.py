@@ -5,10 +5,13 @@ from fastapi import Query, Response
 from gridclear.app.api import examples
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.case import CalendarDate, Case
+from gridclear.app.market.fields import Id
 from gridclear.app.store.bidding import imports, markets
 from gridclear.app.store.bidding.markets import Market, MarketId, NewMarket
+from gridclear.app.store.solving import deleting
+from gridclear.app.store.solving.deleting import Deleted
 from gridclear.app.store.sql.paging import Page
-from gridclear.app.web.calls import Anyone, MarketPath, OperatorPost, Paged
+from gridclear.app.web.calls import Anyone, MarketPath, Operator, OperatorPost, Paged
 
 router = new_router("markets")
 
@@ -35,8 +38,10 @@ def import_market(
 
 
 @router.get("/markets")
-def list_markets(call: Anyone, window: Paged, delivery_date: CalendarDate | None = None) -> Page[Market]:
-    return call.read(lambda tx, _: markets.list_markets(tx, window, delivery_date))
+def list_markets(
+    call: Anyone, window: Paged, delivery_date: CalendarDate | None = None, calendar: Id | None = None
+) -> Page[Market]:
+    return call.read(lambda tx, _: markets.list_markets(tx, window, delivery_date, calendar))
 
 
 @router.get("/markets/{market_id}")
@@ -46,8 +51,14 @@ def get_market(call: Anyone, market_id: MarketPath) -> Market:
 
 @router.post("/markets/{market_id}/close")
 def close_market(call: OperatorPost, market_id: MarketPath) -> Market:
-    """Close the gate now, for good."""
+    """Close the gate now."""
     return call.write(Market, lambda tx, who: markets.close_market(tx, who, market_id))
+
+
+@router.delete("/markets/{market_id}")
+def delete_market(call: Operator, market_id: MarketPath) -> Deleted:
+    """One that was never published, with its submissions and clearings."""
+    return call.write(Deleted, lambda tx, who: deleting.delete_market(tx, who, market_id))
 
 
 def _located(response: Response, market: Market) -> Market:

@@ -10,7 +10,8 @@ from gridclear.app.market.comparison import Comparison
 from gridclear.app.market.fields import Id
 from gridclear.app.market.result import Result
 from gridclear.app.store.access import Caller
-from gridclear.app.store.solving import studies
+from gridclear.app.store.solving import deleting, studies
+from gridclear.app.store.solving.deleting import Deleted
 from gridclear.app.store.solving.studies import NewStudy, Study, StudyHead
 from gridclear.app.store.sql.paging import Page
 from gridclear.app.web.calls import Operator, OperatorPost, Paged
@@ -86,3 +87,9 @@ def get_variant_result(
 def cancel_study(call: OperatorPost, study_id: Id) -> Study:
     """Stop the variants that have not ended. The others keep their rows."""
     return call.write(Study, lambda tx, who: studies.cancel_study(tx, who, study_id))
+
+
+@router.delete("/studies/{study_id}")
+def delete_study(call: Operator, study_id: Id) -> Deleted:
+    """One whose variants have all ended, with their cases and results."""
+    return call.write(Deleted, lambda tx, who: deleting.delete_study(tx, who, study_id))

@@ -10,7 +10,7 @@ from gridclear.app.api import examples
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Id
-from gridclear.app.market.item import Collection
+from gridclear.app.market.item import Collection, Item
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 from gridclear.app.store.bidding import revisions, submissions
@@ -62,6 +62,17 @@ async def _expected(
 IfMatch = Annotated[Expected | None, Depends(_expected)]
 
 
+def require_path_id(item: Item, item_id: str) -> None:
+    if item.id != item_id:
+        raise InputError([Fault(("id",), f"must be {item_id!r}, as in the path", item.id)])
+
+
+def acknowledged(response: Response, receipt: Receipt) -> Receipt:
+    response.status_code = 201 if receipt.revision == 1 else 200
+    response.headers["ETag"] = f'"{receipt.revision}"'
+    return receipt
+
+
 def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> None:
     """The four collections have the same routes. Ids may hold slashes, so nothing follows one in a path."""
     many = f"/markets/{{market_id}}/{collection}"
@@ -79,8 +90,7 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
         response: Response,
     ) -> Receipt:
         """Submit or replace it, until the gate closes. Rights are the operator's to register."""
-        if item.id != item_id:
-            raise InputError([Fault(("id",), f"must be {item_id!r}, as in the path", item.id)])
+        require_path_id(item, item_id)
         receipt = await asyncio.get_running_loop().run_in_executor(
             _submitters,
             copy_context().run,
@@ -88,9 +98,7 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
                 Receipt, lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected)
             ),
         )
-        response.status_code = 201 if receipt.revision == 1 else 200
-        response.headers["ETag"] = f'"{receipt.revision}"'
-        return receipt
+        return acknowledged(response, receipt)
 
     @router.get(one, name=f"get_{noun}", response_model=shown)
     def get(call: Member, market_id: MarketPath, item_id: Annotated[Id, in_path], response: Response) -> Any:
@@ -108,7 +116,7 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
         )
 
     @router.get(many, name=f"list_{collection}", response_model=Page[shown])
-    def list_standing(call: Member, market_id: MarketPath, window: Paged) -> Any:
+    def list_current(call: Member, market_id: MarketPath, window: Paged) -> Any:
         """A participant sees its own alone."""
         page = call.read(lambda tx, who: revisions.list_submissions(tx, who, market_id, collection, window))
         return page.model_dump()

@@ -4,9 +4,10 @@ A form names the state that its page showed, and takes effect once for that stat
 sends the form twice, does nothing twice.
 """
 
+import hashlib
 from dataclasses import replace
 from datetime import datetime, timedelta
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Form, Request, Response
 from sqlalchemy import Connection
@@ -16,12 +17,13 @@ from gridclear.app.market.fields import Id
 from gridclear.app.market.options import ClearingOptions, Phase
 from gridclear.app.market.parsing import parse
 from gridclear.app.store.access import Caller
-from gridclear.app.store.bidding.markets import get_market
+from gridclear.app.store.bidding.markets import get_market, hold_market
 from gridclear.app.store.errors import Conflict
 from gridclear.app.store.publishing import publications
 from gridclear.app.store.publishing.publications import NewPublication, Publication
-from gridclear.app.store.solving import clearings
+from gridclear.app.store.solving import clearings, deleting
 from gridclear.app.store.solving.clearings import Clearing, NewClearing
+from gridclear.app.store.solving.deleting import Deleted
 from gridclear.app.web.calls import MarketPath
 from gridclear.app.web.queueing import Queue
 
@@ -57,8 +59,14 @@ def start_clearing(
         with queue.room_for(tx, 1):
             return clearings.start_clearing(tx, who, market_id, new)
 
-    once = replace(call, idempotency_key=f"console clear {market_id} {after} {time_limit_seconds}")
-    clearing = once.write(Clearing, start)
+    while True:
+        once = replace(call, idempotency_key=f"console clear {market_id} {after} {time_limit_seconds}")
+        clearing = once.write(Clearing, start)
+        with call.database.read() as tx:
+            if clearings.clearing_exists(tx, clearing.id):
+                break
+        # The page shows the same state again once the clearing that it started has been deleted.
+        after = clearing.id
     queue.wake([clearing.id])
     request.state.clearing_id = clearing.id
     return see_other(f"{HOME}/clearings/{clearing.id}")
@@ -75,21 +83,38 @@ def cancel_clearing(call: OperatorVisitor, clearing_id: Id) -> Response:
     return see_other(f"{HOME}/clearings/{clearing.id}")
 
 
+@router.post("/clearings/{clearing_id}/delete")
+def delete_clearing(call: OperatorVisitor, clearing_id: Id) -> Response:
+    market_id = call.read(lambda tx, who: clearings.get_clearing(tx, who, clearing_id)).market
+    call.write(Deleted, lambda tx, who: deleting.delete_clearing(tx, who, clearing_id))
+    return see_other(f"{HOME}/markets/{market_id}")
+
+
 @router.get("/clearings/{clearing_id}/publish")
 def ask_to_publish(request: Request, call: OperatorVisitor, clearing_id: Id) -> Response:
-    return call.read(lambda tx, who: _page(request, "publish.html", tx, who, clearing_id))
+    with call.database.read() as tx:
+        market = get_market(tx, clearings.get_clearing(tx, call.caller, clearing_id).market)
+        warnings = publications.readiness_warnings(tx, call.caller, market)
+        asked = {"warnings": warnings, "accepted": _digest(warnings)}
+        return _page(request, "publish.html", tx, call.caller, clearing_id, **asked)
 
 
 @router.post("/clearings/{clearing_id}/publish")
 def publish_clearing(
-    call: OperatorVisitor, clearing_id: Id, version: Annotated[int, Form(ge=1, le=1_000_000)]
+    call: OperatorVisitor,
+    clearing_id: Id,
+    version: Annotated[int, Form(ge=1, le=1_000_000)],
+    accepted: Annotated[str, Form()] = "",
 ) -> Response:
-    """`version` is the one that the operator was asked about."""
+    """`version` is the one that the operator was asked about, and `accepted` stands for the warnings."""
 
     def publish(tx: Connection, who: Caller) -> Publication:
-        market = get_market(tx, clearings.get_clearing(tx, who, clearing_id).market)
+        market = hold_market(tx, clearings.get_clearing(tx, who, clearing_id).market)
         if version != (market.published_version or 0) + 1:
             raise Conflict("The market was published while this page was open. Look at it again first.")
+        warnings = publications.readiness_warnings(tx, who, market)
+        if warnings and accepted != _digest(warnings):
+            raise Conflict("The market has warnings that you have not accepted. Look at it again first.")
         replaces = publications.published_clearing(tx, market)
         return publications.publish(tx, who, clearing_id, NewPublication(replaces=replaces))
 
@@ -97,7 +122,13 @@ def publish_clearing(
     return see_other(f"{HOME}/markets/{once.write(Publication, publish).market}")
 
 
-def _page(request: Request, template: str, tx: Connection, caller: Caller, clearing_id: str) -> Response:
+def _digest(warnings: list[str]) -> str:
+    return hashlib.sha256("\n".join(warnings).encode()).hexdigest()
+
+
+def _page(
+    request: Request, template: str, tx: Connection, caller: Caller, clearing_id: str, **more: Any
+) -> Response:
     clearing = clearings.get_clearing(tx, caller, clearing_id)
     market = get_market(tx, clearing.market)
 
@@ -114,4 +145,5 @@ def _page(request: Request, template: str, tx: Connection, caller: Caller, clear
         changed_rules=clearings.changed_rules(tx, caller, clearing) if clearing.summary else {},
         begins=begins,
         phases=PHASES,
+        **more,
     )

@@ -9,9 +9,11 @@ from gridclear.app.console.pages import HOME, OperatorVisitor, Visitor, new_rout
 from gridclear.app.market.wording import names_in_words
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding import markets
+from gridclear.app.store.bidding.amendments import list_amendments
 from gridclear.app.store.bidding.markets import Market
 from gridclear.app.store.overviews.market_overview import Overview, overview
 from gridclear.app.store.publishing.publications import find_publication
+from gridclear.app.store.sql.paging import Window
 from gridclear.app.web.calls import MarketPath
 
 router = new_router()
@@ -40,8 +42,16 @@ def market_list(
 def market_page(request: Request, call: Visitor, market_id: MarketPath) -> Response:
     with call.database.read() as tx:
         view = _overview(tx, call.caller, market_id)
-        publication = find_publication(tx, market_id, None) if view.market.published_version else None
-    return render(request, "market.html", view=view, publication=publication, in_words=names_in_words)
+        publication = find_publication(tx, market_id, None) if view.market.state == "published" else None
+        amendments = list_amendments(tx, call.caller, market_id, Window()).items
+    return render(
+        request,
+        "market.html",
+        view=view,
+        publication=publication,
+        amendments=amendments,
+        in_words=names_in_words,
+    )
 
 
 @router.get("/markets/{market_id}/close")

@@ -11,6 +11,7 @@ from gridclear.app.formats.study_tables import TableFormat
 from gridclear.app.market.comparison import Row
 from gridclear.app.market.fields import Id
 from gridclear.app.store.solving import studies
+from gridclear.app.store.solving.deleting import Deleted, delete_study
 from gridclear.app.store.sql.paging import Page, Window, all_rows
 from gridclear.app.web.downloads import study_file
 
@@ -86,3 +87,9 @@ def _by_variant(rows: list[Row], traces: list[dict[str, Any]], y: dict[str, Any]
     x = charts.name_axis("Variant", categoryarray=labels, range=[-0.5, len(rows) - 0.5], showgrid=False)
     placed = [trace | {"x": labels, "hovertemplate": "%{y:$,.2f}"} for trace in traces]
     return charts.figure(placed, x, y, hovermode="x unified", height=400)
+
+
+@router.post("/studies/{study_id}/delete")
+def delete(call: OperatorVisitor, study_id: Id) -> Response:
+    call.write(Deleted, lambda tx, who: delete_study(tx, who, study_id))
+    return see_other(f"{HOME}/studies")

@@ -1,16 +1,24 @@
-"""A market's submissions as they stand, made into a case."""
+"""A market's current submissions, less the excluded and with their initial states, made into a case."""
 
+import hashlib
+import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import Connection
 
-from gridclear.app.market.case import Case
+from gridclear.app.market.carried_state import State, starting_from, state_of
+from gridclear.app.market.case import Case, id_order
+from gridclear.app.market.fields import Model
+from gridclear.app.market.item import Item
+from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.parsing import parse
-from gridclear.app.store.bidding.markets import Market
-from gridclear.app.store.bidding.revisions import snapshot
+from gridclear.app.store.access import Caller
+from gridclear.app.store.bidding.amendments import Amendment, in_effect
+from gridclear.app.store.bidding.markets import Market, get_market, network_of
+from gridclear.app.store.bidding.revisions import Revision, latest_revisions, stored_item
+from gridclear.app.store.calendars.states import Carried, carried_into
 from gridclear.app.store.errors import Conflict
-from gridclear.app.store.registry.networks import load_network
 
 
 @dataclass(frozen=True)
@@ -18,13 +26,94 @@ class PresentCase:
     case: Case
     revisions: int
     """How many the market had when the case was read."""
+    adjustments: str | None
+
+
+@dataclass(frozen=True)
+class Adjustments:
+    """What a case takes from elsewhere than the submissions."""
+
+    exclusions: dict[tuple[str, str], Amendment]
+    overrides: dict[tuple[str, str], Amendment]
+    carried: Carried
+
+    def exclusion_of(self, submission: Revision[Any]) -> Amendment | None:
+        """An exclusion is of one revision, so a mended submission counts again."""
+        found = self.exclusions.get((submission.collection, submission.id))
+        return found if found and found.detail["revision"] == submission.revision else None
+
+    def digest(self) -> str | None:
+        """A clearing can be published only while this stays the same."""
+        excluded = sorted((*key, one.detail["revision"]) for key, one in self.exclusions.items())
+        states = {name: state.figures() for name, state in self.carried.states.items()}
+        overridden = {name: one.detail for (_, name), one in self.overrides.items()}
+        if not (excluded or states or overridden):
+            return None
+        return hashlib.sha256(
+            json.dumps([excluded, states | overridden], sort_keys=True).encode()
+        ).hexdigest()
+
+    def state_for(self, offer: Any) -> tuple[State, Literal["override", "carried"]] | None:
+        override = self.overrides.get(("offers", offer.id))
+        if override and (state := State.model_validate(override.detail)).suits(offer):
+            return state, "override"
+        carried = self.carried.states.get(offer.id)
+        return (carried, "carried") if carried and carried.suits(offer) else None
+
+    def items(self, market: Market, latest: list[Revision[Any]]) -> list[Item]:
+        """What a clearing takes of these revisions."""
+        items = []
+        for one in latest:
+            if one.item and not self.exclusion_of(one):
+                item = stored_item(one.collection, one.item)
+                if found := self.state_for(item):
+                    item = starting_from(item, found[0], market.periods, market.period_hours)
+                items.append(item)
+        return items
+
+
+class InitialState(State):
+    id: str
+    participant: str
+    source: Literal["stated", "carried", "override"]
+    """The offer itself, an earlier day's published schedule, or the operator."""
+
+
+class InitialStates(Model):
+    items: list[InitialState]
+
+
+def adjustments_of(tx: Connection, market: Market) -> Adjustments:
+    return Adjustments(
+        in_effect(tx, market.id, "submission.exclude", undone_by="submission.include"),
+        in_effect(tx, market.id, "state.override", undone_by="state.restore"),
+        carried_into(tx, market),
+    )
 
 
 def present_case(tx: Connection, market: Market, **changed_rules: Any) -> PresentCase:
-    standing = snapshot(tx, market.id)
-    if not standing.items["offers"] and not standing.items["bids"]:
+    latest, adjustments = latest_revisions(tx, market.id), adjustments_of(tx, market)
+    items = adjustments.items(market, latest)
+    given = {name: [item for item in items if item.collection == name] for name in COLLECTIONS}
+    if not given["offers"] and not given["bids"]:
         raise Conflict(f"The market {market.id!r} has no offers or bids to clear.")
     day = market.model_dump(include={"name", "periods", "period_minutes", "start", "time_zone"})
     rules = market.rules.model_dump() | changed_rules
-    case = parse(Case, day | standing.items | {"rules": rules, "network": load_network(tx, market.network)})
-    return PresentCase(case.in_order(), standing.revisions)
+    case = parse(Case, day | given | {"rules": rules, "network": network_of(tx, market)})
+    return PresentCase(case.in_order(), sum(one.revision for one in latest), adjustments.digest())
+
+
+def initial_states(tx: Connection, caller: Caller, market_id: str) -> InitialStates:
+    """What a clearing would start from now. A participant sees its own alone."""
+    caller.require("operator", "participant")
+    market = get_market(tx, market_id)
+    adjustments = adjustments_of(tx, market)
+    own = [one for one in latest_revisions(tx, market_id, "offers") if caller.may_see(one.participant)]
+    found = []
+    offer: Any
+    for offer in sorted(adjustments.items(market, own), key=lambda item: id_order(item.id)):
+        if state := state_of(offer):
+            _, source = adjustments.state_for(offer) or (None, "stated")
+            named = {"id": offer.id, "participant": offer.participant, "source": source}
+            found.append(InitialState.model_validate(state.figures() | named))
+    return InitialStates(items=found)

@@ -4,9 +4,8 @@ Submitters share a market's lock and read the database's clock while they hold i
 alone. So a submission is either committed before the gate is seen closed, or refused.
 """
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 from pydantic import Field
@@ -16,6 +15,8 @@ from gridclear.app.market.case import CalendarDate, Moment, PeriodMinutes, TimeZ
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import MAX_PRICE, Id, Model, Name
 from gridclear.app.market.item import length_faults
+from gridclear.app.market.local_clock import delivery_periods, on_local_clock
+from gridclear.app.market.network import Network
 from gridclear.app.market.options import ClearingOptions
 from gridclear.app.market.rules import PositivePrice, Rules
 from gridclear.app.store.access import Caller
@@ -27,6 +28,10 @@ from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import markets, publications
 
 MarketId = Annotated[str, Field(max_length=100, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")]
+
+
+DeliveryDate = Annotated[CalendarDate, Field(ge=date(1970, 1, 1), le=date(2998, 12, 31))]
+Hold = Literal["previous_day_unpublished", "cannot_clear", "clearing_failed", "infeasible", "warnings"]
 
 
 class NewMarketRules(Rules):
@@ -44,7 +49,7 @@ class NewMarket(Model):
     name: Name | None = None
     """The delivery date by default."""
     network: Id
-    delivery_date: Annotated[CalendarDate, Field(ge=date(1970, 1, 1), le=date(2998, 12, 31))]
+    delivery_date: DeliveryDate
     time_zone: TimeZone
     period_minutes: PeriodMinutes = 60
     rules: NewMarketRules = NewMarketRules()
@@ -57,7 +62,7 @@ class NewMarket(Model):
 class Market(Model):
     id: str
     name: str
-    state: Literal["open", "closed", "published"]
+    state: Literal["open", "closed", "published", "void"]
     network: str
     delivery_date: date | None
     time_zone: str
@@ -73,22 +78,43 @@ class Market(Model):
     """When `clear_on_close` was acted on."""
     published_version: int | None
     created_at: datetime
+    calendar: str | None = None
+    held: Hold | None = None
+    """Why a calendar's day does not go on by itself. The operator finds more in the calendar's `days`."""
+    warnings: list[str] = []
+
+    @property
+    def period_hours(self) -> float:
+        return self.period_minutes / 60
 
 
+_versions = publications.alias("versions")
+_LATEST_VERSION = sa.and_(
+    publications.c.market == markets.c.id,
+    publications.c.version
+    == sa.select(sa.func.max(_versions.c.version))
+    .where(_versions.c.market == markets.c.id)
+    .correlate(markets)
+    .scalar_subquery(),
+)
+#: The markets that are published and not void, each with its latest publication.
+IN_FORCE = (
+    sa.select(publications, *markets.c["delivery_date", "start", "periods", "period_minutes"])
+    .join_from(markets, publications, _LATEST_VERSION)
+    .where(publications.c.void_reason.is_(None))
+)
 _MARKETS = sa.select(
     markets,
-    sa.select(sa.func.max(publications.c.version))
-    .where(publications.c.market == markets.c.id)
-    .scalar_subquery()
-    .label("published_version"),
+    publications.c.version.label("published_version"),
+    publications.c.void_reason,
     CLOCK.label("read_at"),
-)
+).outerjoin_from(markets, publications, _LATEST_VERSION)
 _ONE = _MARKETS.where(markets.c.id == sa.bindparam("id"))
 
 
 def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
     caller.require("operator")
-    start, periods = _day(new)
+    start, periods = delivery_periods(new.delivery_date, new.time_zone, new.period_minutes)
     hold_network(tx, new.network)
     faults = [
         Fault(("network",), f"does not fit this day: its {fault}", new.network)
@@ -122,8 +148,32 @@ def get_market(tx: Connection, market_id: str) -> Market:
     return _market(row)
 
 
-def list_markets(tx: Connection, window: Window, delivery_date: date | None = None) -> Page[Market]:
-    query = _MARKETS.where(*equal_to(markets, delivery_date=delivery_date))
+def find_markets(tx: Connection, *conditions: sa.ColumnElement[bool]) -> list[Market]:
+    """In the order of delivery."""
+    query = _MARKETS.where(*conditions).order_by(markets.c.delivery_date, markets.c.id)
+    return [_market(row) for row in tx.execute(query).mappings()]
+
+
+def hold_market(tx: Connection, market_id: str) -> Market:
+    """Keep every other writer from the market, and from its calendar, until the transaction ends."""
+    if calendar := get_market(tx, market_id).calendar:
+        lock(tx, f"calendar {calendar}")
+    lock(tx, f"market {market_id}")
+    return get_market(tx, market_id)
+
+
+def network_of(tx: Connection, market: Market) -> Network:
+    """A calendar's network serves days of every length, so its series follow the local clock."""
+    network = load_network(tx, market.network)
+    if market.calendar is None or market.start is None:
+        return network
+    return on_local_clock(network, market.start, market.time_zone, market.period_minutes, market.periods)
+
+
+def list_markets(
+    tx: Connection, window: Window, delivery_date: date | None = None, calendar: str | None = None
+) -> Page[Market]:
+    query = _MARKETS.where(*equal_to(markets, delivery_date=delivery_date, calendar=calendar))
     return read_page(tx, query, [markets.c.id], window, _market)
 
 
@@ -157,23 +207,21 @@ def close_market(tx: Connection, caller: Caller, market_id: str) -> Market:
     return get_market(tx, market_id)
 
 
+def close_if_due(tx: Connection, caller: Caller, market_id: str) -> Market:
+    """Write down a closure by the clock. A gate that has been reopened meanwhile stays open."""
+    lock(tx, f"market {market_id}")
+    market = get_market(tx, market_id)
+    return market if market.state == "open" else close_market(tx, caller, market_id)
+
+
 def _market(row: sa.RowMapping) -> Market:
-    fields = dict(row)
-    gate, moment = row["gate_closes_at"], fields.pop("read_at")
-    closed_at = row["closed_at"] or (gate if gate is not None and gate <= moment else None)
-    state = "published" if row["published_version"] else "closed" if closed_at else "open"
-    return Market.model_validate(fields | {"closed_at": closed_at, "state": state})
-
-
-def _day(new: NewMarket) -> tuple[datetime, int]:
-    """The UTC start of the delivery day, and its number of periods."""
-    start, end = (
-        datetime.combine(new.delivery_date + timedelta(days), time(), ZoneInfo(new.time_zone)).astimezone(UTC)
-        for days in (0, 1)
-    )
-    periods, rest = divmod(end - start, timedelta(minutes=new.period_minutes))
-    if rest or not periods:
-        hours = (end - start) / timedelta(hours=1)
-        cause = f"does not divide this day, which has {hours:g} hours in {new.time_zone}"
-        raise InputError([Fault(("period_minutes",), cause, new.period_minutes)])
-    return start, periods
+    gate, start = row["gate_closes_at"], row["start"]
+    closed_at = row["closed_at"] or (gate if gate is not None and gate <= row["read_at"] else None)
+    state = "closed" if closed_at else "open"
+    if row["published_version"] and closed_at:
+        state = "void" if row["void_reason"] else "published"
+    warnings = []
+    if gate is not None and start is not None and gate > start:
+        warnings.append("The gate falls after delivery begins, so participants can submit with hindsight.")
+    fields = {name: row[name] for name in Market.model_fields if name in row}
+    return Market.model_validate(fields | {"closed_at": closed_at, "state": state, "warnings": warnings})

@@ -6,12 +6,14 @@ from datetime import datetime
 from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
+from pydantic import TypeAdapter
 from sqlalchemy import Connection
 from sqlalchemy.dialects import postgresql, sqlite
 
 from gridclear.app.market.fields import Model
 from gridclear.app.market.item import Collection, Item
-from gridclear.app.market.kinds import COLLECTIONS
+from gridclear.app.market.offers import Offer
+from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import Action, note_many
 from gridclear.app.store.bidding.markets import get_market
@@ -35,7 +37,15 @@ _BUMP = {
 }
 
 
-class Receipt(Model):
+_ITEMS: dict[str, TypeAdapter[Any]] = {
+    "offers": TypeAdapter(Offer),
+    "bids": TypeAdapter(Bid),
+    "uncertainties": TypeAdapter(Uncertainty),
+    "ftrs": TypeAdapter(Ftr),
+}
+
+
+class RevisionHead(Model):
     collection: Collection
     id: str
     revision: int
@@ -45,9 +55,16 @@ class Receipt(Model):
     """The key that sent it."""
 
 
-class Revision(Receipt, Generic[_T]):
+class Receipt(RevisionHead):
+    notes: list[str] = []
+    """What the sender might not expect, such as a field that will not count."""
+
+
+class Revision(RevisionHead, Generic[_T]):
     item: _T | None
     """Null in a withdrawal."""
+    standing_revision: int | None = None
+    """The revision of the calendar's standing submission that this one copies or withdraws."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +73,12 @@ class Change:
     id: str
     participant: str
     item: Item | None
+    standing_revision: int | None = None
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    items: dict[str, list[Any]]
-    """The standing items of each collection, as they are stored."""
-    revisions: int
+def stored_item(collection: str, stored: Any) -> Any:
+    """An item as its model, from what the database holds."""
+    return _ITEMS[collection].validate_python(stored)
 
 
 def append(tx: Connection, caller: Caller, market_id: str, changes: Sequence[Change]) -> list[Receipt]:
@@ -81,7 +97,10 @@ def append(tx: Connection, caller: Caller, market_id: str, changes: Sequence[Cha
         receipt = Receipt.model_validate(row | stamp | {"revision": numbers[change.collection, change.id]})
         receipts.append(receipt)
         item = None if change.item is None else change.item.model_dump(mode="json")
-        rows.append(receipt.model_dump() | {"market": market_id, "item": item})
+        rows.append(
+            receipt.model_dump(exclude={"notes"})
+            | {"market": market_id, "item": item, "standing_revision": change.standing_revision}
+        )
         action: Action = "submission.withdraw" if item is None else "submission.submit"
         events.append((action, change.id, {"collection": change.collection, "revision": receipt.revision}))
     tx.execute(_INSERT, rows)
@@ -90,7 +109,7 @@ def append(tx: Connection, caller: Caller, market_id: str, changes: Sequence[Cha
 
 
 def replaced_revision(tx: Connection, market_id: str, receipt: Receipt) -> Revision[Any] | None:
-    """The standing submission that a new revision took the place of, if there was one."""
+    """The submission that a new revision took the place of, if there was one."""
     which = {"collection": receipt.collection, "id": receipt.id, "revision": receipt.revision - 1}
     query = sa.select(revisions).where(*equal_to(revisions, market=market_id, **which))
     row = tx.execute(query.where(revisions.c.item.is_not(None))).mappings().first()
@@ -100,7 +119,7 @@ def replaced_revision(tx: Connection, market_id: str, receipt: Receipt) -> Revis
 def get_submission(
     tx: Connection, caller: Caller, market_id: str, collection: Collection, item_id: str
 ) -> Revision[Any]:
-    query = _standing(tx, caller, market_id, collection).where(revisions.c.id == item_id)
+    query = _current(tx, caller, market_id, collection).where(revisions.c.id == item_id)
     row = tx.execute(query).mappings().first()
     if row is None:
         # A rival's submission gets the same answer as none at all.
@@ -111,7 +130,7 @@ def get_submission(
 def list_submissions(
     tx: Connection, caller: Caller, market_id: str, collection: Collection, window: Window
 ) -> Page[Revision[Any]]:
-    return read_page(tx, _standing(tx, caller, market_id, collection), [revisions.c.id], window, _revision)
+    return read_page(tx, _current(tx, caller, market_id, collection), [revisions.c.id], window, _revision)
 
 
 def list_revisions(
@@ -129,15 +148,10 @@ def list_revisions(
     )
 
 
-def snapshot(tx: Connection, market_id: str) -> Snapshot:
-    """One statement reads it all, so it is consistent even while submissions come in."""
-    items: dict[str, list[Any]] = {collection: [] for collection in COLLECTIONS}
-    count = 0
-    for row in tx.execute(_LATEST.where(revisions.c.market == market_id)):
-        count += row.revision
-        if row.item is not None:
-            items[row.collection].append(row.item)
-    return Snapshot(items, count)
+def latest_revisions(tx: Connection, market_id: str, collection: str | None = None) -> list[Revision[Any]]:
+    """Withdrawals too. One statement reads them all, so they are consistent while submissions come in."""
+    query = _LATEST.where(*equal_to(revisions, market=market_id, collection=collection))
+    return [_revision(row) for row in tx.execute(query).mappings()]
 
 
 def count_revisions(tx: Connection, market_id: str) -> int:
@@ -148,7 +162,7 @@ def count_revisions(tx: Connection, market_id: str) -> int:
 
 
 def submitters(tx: Connection, market_id: str) -> set[str]:
-    """The participants with a standing submission."""
+    """The participants with a current submission."""
     query = _LATEST.where(revisions.c.market == market_id, revisions.c.item.is_not(None))
     return set(tx.scalars(query.with_only_columns(revisions.c.participant).distinct()))
 
@@ -170,11 +184,11 @@ def _readable(tx: Connection, caller: Caller, market_id: str) -> sa.ColumnElemen
     return sa.and_(revisions.c.market == market_id, caller.visible(revisions.c.participant))
 
 
-def _standing(
+def _current(
     tx: Connection, caller: Caller, market_id: str, collection: Collection
 ) -> sa.Select[*tuple[Any, ...]]:
-    standing = revisions.c.collection == collection, revisions.c.item.is_not(None)
-    return _LATEST.where(_readable(tx, caller, market_id), *standing)
+    current = revisions.c.collection == collection, revisions.c.item.is_not(None)
+    return _LATEST.where(_readable(tx, caller, market_id), *current)
 
 
 def _revision(row: sa.RowMapping) -> Revision[Any]:

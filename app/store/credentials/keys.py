@@ -2,18 +2,20 @@
 
 import hashlib
 import secrets
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from gridclear.app.market.case import Moment
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model, Name, ParticipantId
 from gridclear.app.store.access import Caller, Role
 from gridclear.app.store.audit import note
 from gridclear.app.store.errors import NotFound, Unauthenticated
 from gridclear.app.store.registry.participants import NOT_REGISTERED, unregistered
-from gridclear.app.store.sql.database import new_id, now
+from gridclear.app.store.sql.database import CLOCK, Database, new_id, now
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import keys
 
@@ -23,12 +25,16 @@ class NewKey(Model):
     participant: ParticipantId | None = None
     """Whom a participant's key acts for."""
     label: Name | None = None
+    expires_at: Moment | None = None
+    """When it stops working; never by default."""
 
 
 class Key(NewKey):
     id: str
     created_at: datetime
     revoked_at: datetime | None = None
+    last_used_at: datetime | None = None
+    """To within about a minute."""
 
 
 class IssuedKey(Key):
@@ -37,9 +43,13 @@ class IssuedKey(Key):
 
 
 _SHOWN = [keys.c[name] for name in Key.model_fields]
-_LIVE = sa.select(keys.c.id, keys.c.role, keys.c.participant).where(
-    keys.c.secret_hash == sa.bindparam("hash"), keys.c.revoked_at.is_(None)
+LIVE_KEYS = sa.select(keys, CLOCK.label("read_at")).where(
+    keys.c.revoked_at.is_(None), sa.or_(keys.c.expires_at.is_(None), keys.c.expires_at > CLOCK)
 )
+_LIVE = LIVE_KEYS.where(keys.c.secret_hash == sa.bindparam("hash"))
+
+# Writing down every use would make each read a write.
+_USE_NOTED_EVERY = timedelta(minutes=1)
 
 
 def issue_key(tx: Connection, caller: Caller, new: NewKey) -> IssuedKey:
@@ -49,11 +59,14 @@ def issue_key(tx: Connection, caller: Caller, new: NewKey) -> IssuedKey:
         raise InputError([Fault(("participant",), cause, new.participant)])
     if new.participant and unregistered(tx, {new.participant}):
         raise InputError([Fault(("participant",), NOT_REGISTERED, new.participant)])
+    if new.expires_at is not None and new.expires_at <= now(tx):
+        cause = "has passed; give a later time, or none"
+        raise InputError([Fault(("expires_at",), cause, new.expires_at.isoformat())])
     secret = f"gc_{secrets.token_urlsafe(32)}"
     row = new.model_dump() | {"id": new_id(), "created_at": now(tx)}
     tx.execute(keys.insert().values(**row, secret_hash=_hash(secret)))
     key = IssuedKey(**row, secret=secret)
-    note(tx, caller, "key.issue", key.id, **new.model_dump())
+    note(tx, caller, "key.issue", key.id, **new.model_dump(mode="json"))
     return key
 
 
@@ -73,10 +86,20 @@ def list_keys(tx: Connection, caller: Caller, window: Window) -> Page[Key]:
     return read_page(tx, sa.select(*_SHOWN), [keys.c.id], window, Key.model_validate)
 
 
-def authenticate(tx: Connection, secret: str) -> Caller:
-    row = tx.execute(_LIVE, {"hash": _hash(secret)}).first()
+def authenticate(database: Database, secret: str) -> Caller:
+    with database.read() as tx:
+        row = tx.execute(_LIVE, {"hash": _hash(secret)}).first()
     if row is None:
-        raise Unauthenticated("The key is unknown or revoked; ask the operator for a new one.")
+        raise Unauthenticated(
+            "The key is unknown or revoked, or has expired; ask the operator for a new one."
+        )
+    return use_key(database, row)
+
+
+def use_key(database: Database, row: sa.Row[*tuple[Any, ...]]) -> Caller:
+    """The caller that a row of `LIVE_KEYS` stands for, with the use written down."""
+    if row.last_used_at is None or row.read_at - row.last_used_at >= _USE_NOTED_EVERY:
+        database.write_if_free(keys.update().where(keys.c.id == row.id).values(last_used_at=row.read_at))
     return Caller(row.id, row.role, row.participant)
 
 

@@ -5,12 +5,12 @@ import secrets
 from dataclasses import dataclass
 from datetime import timedelta
 
-import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gridclear.app.store.access import Caller
+from gridclear.app.store.credentials.keys import LIVE_KEYS, use_key
 from gridclear.app.store.errors import Unauthenticated
-from gridclear.app.store.sql.database import CLOCK, now
+from gridclear.app.store.sql.database import CLOCK, Database, now
 from gridclear.app.store.sql.tables import keys, sessions
 
 LIFETIME = timedelta(hours=12)
@@ -32,12 +32,13 @@ def start_session(tx: Connection, caller: Caller) -> str:
     return token
 
 
-def find_session(tx: Connection, token: str) -> Session:
-    live = sessions.c.token_hash == _hash(token), sessions.c.ends_at > CLOCK, keys.c.revoked_at.is_(None)
-    row = tx.execute(sa.select(keys).join(sessions).where(*live)).first()
+def find_session(database: Database, token: str) -> Session:
+    live = sessions.c.token_hash == _hash(token), sessions.c.ends_at > CLOCK
+    with database.read() as tx:
+        row = tx.execute(LIVE_KEYS.join_from(keys, sessions).where(*live)).first()
     if row is None:
         raise Unauthenticated("The session has ended; sign in again.")
-    return Session(Caller(row.id, row.role, row.participant), bytes.fromhex(row.secret_hash))
+    return Session(use_key(database, row), bytes.fromhex(row.secret_hash))
 
 
 def end_session(tx: Connection, token: str) -> None:

@@ -1,6 +1,6 @@
 """Publishing a clearing. What is published never changes; a later publication is a new version."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -9,12 +9,27 @@ from sqlalchemy import Connection
 from gridclear.app.market.fields import Id, Model
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import note
-from gridclear.app.store.bidding.markets import Market, close_market, get_market
-from gridclear.app.store.bidding.revisions import count_revisions, submitters
+from gridclear.app.store.bidding.amendments import Reason, amend
+from gridclear.app.store.bidding.markets import (
+    IN_FORCE,
+    Market,
+    close_if_due,
+    get_market,
+    hold_market,
+)
+from gridclear.app.store.bidding.readiness import (
+    OUT_OF_STEP,
+    is_out_of_step,
+    read_readiness,
+    second_bill_warnings,
+)
+from gridclear.app.store.bidding.revisions import submitters
+from gridclear.app.store.calendars.states import keep_end_states
 from gridclear.app.store.errors import Conflict, NotFound
-from gridclear.app.store.solving.clearings import clearing_row, result_of
+from gridclear.app.store.solving.clearings import clearing_row, result_of, why_outdated
+from gridclear.app.store.solving.results import write_result
 from gridclear.app.store.sql.database import equal_to, lock, now
-from gridclear.app.store.sql.tables import entries, publications, statements
+from gridclear.app.store.sql.tables import entries, markets, publications, statements
 
 
 class NewPublication(Model):
@@ -27,34 +42,104 @@ class Publication(Model):
     version: int
     clearing: str
     published_at: datetime
+    delivery_date: date | None = None
+    calendar: str | None = None
+    void_reason: str | None = None
+    """Set in a version that voids the market. Its `clearing` is the one that is reversed."""
 
 
-def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublication) -> Publication:
+class PublicationReceipt(Publication):
+    warnings: list[str] = []
+    """The market's readiness warnings and the clearing's own. They do not stop the operator."""
+
+
+class Voiding(Model):
+    reason: Reason
+
+
+def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublication) -> PublicationReceipt:
+    # Of two publishers the second sees what the first did, in this market and in the day before.
+    market_id = hold_market(tx, clearing_row(tx, caller, clearing_id)["market"]).id
     job = clearing_row(tx, caller, clearing_id)
-    market_id, result_id = job["market"], result_of(job)
-    market = get_market(tx, market_id)
-    if market.state != "open":
-        # This takes the market's lock, so of two publishers the second sees what the first did.
-        market = close_market(tx, caller, market_id)
+    result_id = result_of(job)
+    market = close_if_due(tx, caller, market_id)
     if cause := why_unpublishable(tx, caller, clearing_id, market):
         raise Conflict(cause)
-    latest, current = market.published_version, published_clearing(tx, market)
+    current = published_clearing(tx, market)
     if new.replaces != current:
         mend = (
             "leave out `replaces`" if current is None else f'send {{"replaces": "{current}"}} to replace it'
         )
         raise Conflict(f"The market's published clearing is {current or 'none yet'}; {mend}.")
 
+    warnings = [*readiness_warnings(tx, caller, market), *clearing_warnings(job)]
     totals = dict.fromkeys(submitters(tx, market_id), 0) | _totals_cents(tx, result_id)
-    lock(tx, "feed")
-    version = (latest or 0) + 1
-    publication = Publication(market=market_id, version=version, clearing=clearing_id, published_at=now(tx))
-    tx.execute(
-        publications.insert().values(**publication.model_dump(), result=result_id, key_id=caller.key_id)
+    publication = _add_version(tx, caller, market, clearing_id, result_id, totals)
+    if market.calendar is not None:
+        keep_end_states(tx, market, publication.version, clearing_id, result_id)
+        tx.execute(markets.update().where(markets.c.id == market_id).values(held=None, held_detail=None))
+    note(
+        tx, caller, "clearing.publish", clearing_id, market_id, version=publication.version, replaces=current
     )
-    _issue_statements(tx, market_id, version, totals)
-    note(tx, caller, "clearing.publish", clearing_id, market_id, version=version, replaces=current)
-    return publication
+    # Only under the feed's lock is a market that was published at the same moment sure to be seen.
+    warnings += second_bill_warnings(tx, market) + _next_day_warnings(tx, market)
+    return PublicationReceipt(**dict(publication), warnings=list(dict.fromkeys(warnings)))
+
+
+def void_market(tx: Connection, caller: Caller, market_id: str, voiding: Voiding) -> PublicationReceipt:
+    """Issue a version in which nothing is due. The market can then be mended and published again."""
+    caller.require("operator")
+    market = hold_market(tx, market_id)
+    clearing_id = published_clearing(tx, market)
+    if clearing_id is None:
+        cause = "is void already" if market.published_version else "is not published; delete it instead"
+        raise Conflict(f"The market {market_id!r} {cause}.")
+    publication = _add_version(tx, caller, market, clearing_id, write_result(tx, b""), {}, voiding.reason)
+    amend(tx, caller, market_id, "market.void", voiding.reason, version=publication.version)
+    return PublicationReceipt(**dict(publication), warnings=_next_day_warnings(tx, market))
+
+
+def readiness_warnings(tx: Connection, caller: Caller, market: Market) -> list[str]:
+    """Those that would still hold after publishing a new clearing."""
+    return [one for one in read_readiness(tx, caller, market.id).warnings if one != OUT_OF_STEP]
+
+
+def clearing_warnings(job: sa.RowMapping) -> list[str]:
+    unproven = ["Time ran out before this schedule was proven within the market's gap."]
+    return job["summary"]["warnings"] + (unproven if job["summary"]["status"] == "feasible" else [])
+
+
+def _add_version(
+    tx: Connection,
+    caller: Caller,
+    market: Market,
+    clearing_id: str,
+    result_id: int,
+    totals: dict[str, int],
+    void_reason: str | None = None,
+) -> Publication:
+    lock(tx, "feed")
+    version = (market.published_version or 0) + 1
+    row: dict[str, Any] = {"market": market.id, "version": version, "clearing": clearing_id}
+    row |= {"published_at": now(tx), "void_reason": void_reason}
+    tx.execute(publications.insert().values(**row, result=result_id, key_id=caller.key_id))
+    _issue_statements(tx, market.id, version, totals)
+    return Publication(**row, delivery_date=market.delivery_date, calendar=market.calendar)
+
+
+def _next_day_warnings(tx: Connection, market: Market) -> list[str]:
+    if market.calendar is None:
+        return []
+    later = IN_FORCE.where(
+        markets.c.calendar == market.calendar, markets.c.delivery_date > market.delivery_date
+    )
+    following = tx.execute(later.order_by(markets.c.delivery_date).limit(1)).first()
+    if following is None or not is_out_of_step(tx, get_market(tx, following.market)):
+        return []
+    return [
+        f"{following.delivery_date} is published, and began from other states than it would now. "
+        "It stands unless you clear and publish it again."
+    ]
 
 
 def why_unpublishable(tx: Connection, caller: Caller, clearing_id: str, market: Market) -> str | None:
@@ -66,16 +151,17 @@ def why_unpublishable(tx: Connection, caller: Caller, clearing_id: str, market: 
         return "The clearing is infeasible, so it has no prices to publish; see its diagnosis."
     if market.state == "open":
         return "The gate is still open; close the market first."
-    if count_revisions(tx, market.id) != job["market_revisions"]:
-        return "Submissions have changed since this clearing began; clear the market again."
+    if cause := why_outdated(tx, job, market):
+        return cause
     if published_clearing(tx, market) == clearing_id:
         return f"This clearing is published already, as version {market.published_version}."
     return None
 
 
 def published_clearing(tx: Connection, market: Market) -> str | None:
-    version = market.published_version
-    return None if version is None else find_publication(tx, market.id, version).clearing
+    if market.state != "published":
+        return None
+    return find_publication(tx, market.id, market.published_version).clearing
 
 
 def find_publication(tx: Connection, market_id: str, version: int | None) -> sa.Row[*tuple[Any, ...]]:

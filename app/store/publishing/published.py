@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 
 from gridclear.app.market.fields import Model
 from gridclear.app.store.access import Caller
+from gridclear.app.store.errors import NotFound
 from gridclear.app.store.publishing.publications import find_publication
 from gridclear.app.store.sql.database import equal_to
 from gridclear.app.store.sql.paging import Page, Window, read_page
@@ -119,6 +120,10 @@ def _read(
     if window.after and (pinned := re.fullmatch(r"([0-9]{1,9})\.(.+)", window.after)):
         version, window = int(pinned[1]), replace(window, after=pinned[2])
     publication = find_publication(tx, market_id, version)
+    if publication.void_reason is not None:
+        raise NotFound(
+            f"Version {publication.version} voided the market {market_id!r}; the earlier ones can be read."
+        )
     query = sa.select(table).where(table.c.result == publication.result, *filters)
     names = list(model.model_fields)
     page = read_page(tx, query, [table.c.position], window, lambda row: model(**{n: row[n] for n in names}))

@@ -16,9 +16,17 @@ from gridclear.app.store.errors import NotFound
 from gridclear.app.store.publishing.publications import Publication, find_publication
 from gridclear.app.store.solving.results import from_cents
 from gridclear.app.store.sql.database import equal_to
-from gridclear.app.store.sql.tables import entries, publications, statements
+from gridclear.app.store.sql.tables import entries, markets, publications, statements
 
-_HEADS = sa.select(statements, publications.c.clearing, publications.c.published_at).join(publications)
+_HEADS = (
+    sa.select(
+        statements,
+        *publications.c["clearing", "published_at", "void_reason"],
+        *markets.c["delivery_date", "calendar"],
+    )
+    .join_from(statements, publications)
+    .join(markets, markets.c.id == publications.c.market)
+)
 
 
 class _Stored(NamedTuple):

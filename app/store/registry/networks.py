@@ -14,7 +14,7 @@ from gridclear.app.store.audit import note
 from gridclear.app.store.errors import Conflict, NotFound
 from gridclear.app.store.sql.database import among, bulk_load, lock, now, upsert
 from gridclear.app.store.sql.paging import Page, Window, read_page
-from gridclear.app.store.sql.tables import buses, markets, networks, resources
+from gridclear.app.store.sql.tables import buses, calendars, markets, networks, resources
 
 
 class NewNetwork(Model):
@@ -51,11 +51,12 @@ def replace_network(tx: Connection, caller: Caller, network_id: str, network: Ne
     caller.require("operator")
     lock(tx, f"network {network_id}")
     head = _head(tx, network_id)
-    if tx.scalar(sa.select(sa.exists().where(markets.c.network == network_id))):
-        raise Conflict(
-            f"A market uses the network {network_id!r}, so it cannot change. "
-            "Register a new one, with `resources_from` to keep the resources."
-        )
+    for user, table in (("market", markets), ("calendar", calendars)):
+        if tx.scalar(sa.select(sa.exists().where(table.c.network == network_id))):
+            raise Conflict(
+                f"A {user} uses the network {network_id!r}, so it cannot change. "
+                "Register a new one, with `resources_from` to keep the resources."
+            )
     _require_resource_buses(tx, network_id, network, at=("buses",))
     tx.execute(networks.update().where(networks.c.id == network_id).values(content=network.model_dump()))
     tx.execute(buses.delete().where(buses.c.network == network_id))

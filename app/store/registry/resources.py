@@ -9,6 +9,7 @@ from gridclear.app.market.case import SHARED_ID
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Id, Model, ParticipantId, PositiveMw
 from gridclear.app.market.kinds import COLLECTIONS, RESOURCE_KINDS, ResourceKind
+from gridclear.app.market.registered_limits import RegisteredLimits
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import note, note_many
 from gridclear.app.store.bidding.revisions import open_market_with
@@ -29,6 +30,8 @@ class Resource(Model):
     bus: Id
     capacity_mw: PositiveMw | None = None
     """The most MW that a submission for it may name, in either direction; no limit by default."""
+    limits: RegisteredLimits | None = None
+    """For a thermal unit: bounds on what its offers may state."""
 
 
 _SHOWN = [resources.c[name] for name in Resource.model_fields]
@@ -46,6 +49,8 @@ def register_resource(tx: Connection, caller: Caller, resource: Resource) -> Res
         faults.append(Fault(("participant",), NOT_REGISTERED, resource.participant))
     if not known_buses(tx, resource.network, {resource.bus}):
         faults.append(Fault(("bus",), "is not a bus of the network", resource.bus))
+    if resource.limits is not None and resource.kind != "thermal":
+        faults.append(Fault(("limits",), f"are for a thermal unit, and this one's kind is {resource.kind}"))
     faults += _shared_id_faults(tx, resource)
     if faults:
         raise InputError(faults)

@@ -11,8 +11,9 @@ from gridclear.app.market.options import ClearingOptions, Progress
 from gridclear.app.market.rules import Rules
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import note
-from gridclear.app.store.bidding.cases import present_case
-from gridclear.app.store.bidding.markets import close_market, get_market
+from gridclear.app.store.bidding.cases import adjustments_of, present_case
+from gridclear.app.store.bidding.markets import Market, close_if_due, get_market
+from gridclear.app.store.bidding.revisions import count_revisions
 from gridclear.app.store.errors import Conflict, NotFound
 from gridclear.app.store.solving.jobs import JobState, Summary, enqueue
 from gridclear.app.store.solving.results import unpack
@@ -50,7 +51,7 @@ def start_clearing(tx: Connection, caller: Caller, market_id: str, new: NewClear
     market = get_market(tx, market_id)
     if market.state == "closed":
         # The gate may have closed by the clock a moment ago, with submissions still on their way in.
-        close_market(tx, caller, market_id)
+        close_if_due(tx, caller, market_id)
     rules = new.rules.model_dump(exclude_unset=True)
     present = present_case(tx, market, **rules)
     job_id = enqueue(
@@ -61,6 +62,7 @@ def start_clearing(tx: Connection, caller: Caller, market_id: str, new: NewClear
         market=market_id,
         market_revisions=present.revisions,
         changed_rules=rules,
+        adjustments=present.adjustments,
     )
     clearing = get_clearing(tx, caller, job_id)
     note(tx, caller, "clearing.start", job_id, market_id, case_hash=clearing.case_hash, rules=rules)
@@ -69,6 +71,10 @@ def start_clearing(tx: Connection, caller: Caller, market_id: str, new: NewClear
 
 def get_clearing(tx: Connection, caller: Caller, clearing_id: str) -> Clearing:
     return _clearing(clearing_row(tx, caller, clearing_id))
+
+
+def clearing_exists(tx: Connection, clearing_id: str) -> bool:
+    return bool(tx.scalar(sa.select(sa.exists().where(jobs.c.id == clearing_id))))
 
 
 def list_clearings(tx: Connection, caller: Caller, market_id: str, window: Window) -> Page[Clearing]:
@@ -81,6 +87,15 @@ def newest_clearings(tx: Connection, caller: Caller, market_id: str, most: int) 
     caller.require("operator")
     query = sa.select(jobs).where(jobs.c.market == market_id).order_by(jobs.c.id.desc()).limit(most)
     return [_clearing(row) for row in tx.execute(query).mappings()]
+
+
+def why_outdated(tx: Connection, job: sa.RowMapping, market: Market) -> str | None:
+    """Why a clearing's case is no longer the market's, or None if it still is."""
+    if count_revisions(tx, market.id) != job["market_revisions"]:
+        return "Submissions have changed since this clearing began; clear the market again."
+    if adjustments_of(tx, market).digest() != job["adjustments"]:
+        return "Exclusions or initial states have changed since this clearing began; clear the market again."
+    return None
 
 
 def changed_rules(tx: Connection, caller: Caller, clearing: Clearing) -> dict[str, Any]:

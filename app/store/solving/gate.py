@@ -3,14 +3,13 @@
 import logging
 
 import sqlalchemy as sa
-from sqlalchemy import Connection
 
 from gridclear.app.market.errors import InputError
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import close_market, get_market
 from gridclear.app.store.errors import Conflict
 from gridclear.app.store.solving.clearings import NewClearing, start_clearing
-from gridclear.app.store.sql.database import Database, is_postgres, lock, now
+from gridclear.app.store.sql.database import Database, limit_waits, lock, now
 from gridclear.app.store.sql.tables import markets
 
 _GATE = Caller("clear-on-close", "operator")
@@ -23,7 +22,9 @@ def due_markets(database: Database) -> list[str]:
     with database.read() as tx:
         closed = sa.or_(markets.c.closed_at.is_not(None), markets.c.gate_closes_at <= now(tx))
         waiting = markets.c.clear_on_close.is_not(None), markets.c.auto_cleared_at.is_(None)
-        return list(tx.scalars(sa.select(markets.c.id).where(closed, *waiting).order_by(markets.c.id)))
+        # A calendar's day must wait for the day before, so its calendar clears it.
+        query = sa.select(markets.c.id).where(closed, *waiting, markets.c.calendar.is_(None))
+        return list(tx.scalars(query.order_by(markets.c.id)))
 
 
 def clear_closed(database: Database, market_id: str) -> str | None:
@@ -32,7 +33,7 @@ def clear_closed(database: Database, market_id: str) -> str | None:
     A market that cannot be cleared is marked all the same, as its submissions can no longer change.
     """
     with database.write() as tx:
-        _limit_waits(tx)
+        limit_waits(tx)
         lock(tx, f"market {market_id}")
         market = get_market(tx, market_id)
         if market.state == "open" or market.clear_on_close is None or market.auto_cleared_at is not None:
@@ -45,11 +46,3 @@ def clear_closed(database: Database, market_id: str) -> str | None:
         except (Conflict, InputError) as error:
             log.warning("the market was not cleared at closure: %s", error, extra={"market_id": market_id})
             return None
-
-
-def _limit_waits(tx: Connection) -> None:
-    """A frozen process must hold up neither the market nor the other workers' sweeps for long."""
-    if is_postgres(tx):
-        tx.exec_driver_sql("SET LOCAL lock_timeout = '5s'")
-        # Long enough to validate and pack the largest case.
-        tx.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '120s'")

@@ -54,6 +54,7 @@ def enqueue(
     market: str | None = None,
     market_revisions: int | None = None,
     changed_rules: dict[str, Any] | None = None,
+    adjustments: str | None = None,
 ) -> str:
     """Add a job and return its id. Wake a worker only after the commit."""
     job_id, moment = new_id(), now(tx)
@@ -69,6 +70,7 @@ def enqueue(
         "token": 0,
         "case_hash": case.digest(),
         "changed_rules": changed_rules,
+        "adjustments": adjustments,
     }
     tx.execute(jobs.insert().values(**row, options=options.model_dump(), created_at=moment))
     tx.execute(frozen_cases.insert().values(job=job_id, document=pack(case)))

@@ -5,7 +5,7 @@ import math
 import secrets
 import time
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -20,6 +20,7 @@ from gridclear.app.settings import Settings
 from gridclear.app.store.sql.tables import UtcTime
 
 _TRUSTED_SECONDS = 0.1
+_SQLITE_WAIT_SECONDS = 60
 
 #: The database's clock at this moment, not at the start of the transaction.
 CLOCK = sa.func.clock_timestamp(type_=UtcTime)
@@ -35,7 +36,7 @@ class Database:
         address = sa.make_url(url)
         if address.get_backend_name() == "sqlite":
             Path(address.database or ".").parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            options = {"timeout": 60, "isolation_level": None}
+            options = {"timeout": _SQLITE_WAIT_SECONDS, "isolation_level": None}
             self.engine = sa.create_engine(address, connect_args=options, hide_parameters=True)
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
         else:
@@ -75,6 +76,20 @@ class Database:
                 "BEGIN ISOLATION LEVEL READ COMMITTED" if is_postgres(tx) else "BEGIN IMMEDIATE"
             )
             yield tx
+
+    def write_if_free(self, statement: sa.Executable) -> None:
+        """For a change that may be lost, and must not make a reader wait for a writer."""
+        with suppress(sa.exc.DBAPIError), self.engine.begin() as tx:
+            if is_postgres(tx):
+                tx.exec_driver_sql("BEGIN")
+                tx.exec_driver_sql("SET LOCAL lock_timeout = '10ms'")
+                tx.execute(statement)
+                return
+            tx.exec_driver_sql("PRAGMA busy_timeout = 10")
+            try:
+                tx.execute(statement)
+            finally:
+                tx.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * _SQLITE_WAIT_SECONDS}")
 
     def close(self) -> None:
         self.engine.dispose()
@@ -117,11 +132,19 @@ def lock(tx: Connection, name: str, *, shared: bool = False) -> None:
     """Hold a named lock until the transaction ends. SQLite needs none, as it has one writer at a time.
 
     Advisory locks queue in order. Shared row locks do not, so a rush of submitters could hold the gate
-    open. Take them in this order: request, network, market, feed.
+    open. Take them in this order: request, calendar, network, market, feed.
     """
     if is_postgres(tx):
         number = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
         tx.execute(_SHARE if shared else _LOCK, {"number": number})
+
+
+def limit_waits(tx: Connection) -> None:
+    """A frozen process must hold up neither a market nor the other workers' sweeps for long."""
+    if is_postgres(tx):
+        tx.exec_driver_sql("SET LOCAL lock_timeout = '5s'")
+        # Long enough to validate and pack the largest case.
+        tx.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '120s'")
 
 
 def upsert(tx: Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:

@@ -56,6 +56,8 @@ keys = Table(
     Column("label", Text),
     _required("created_at", UtcTime),
     Column("revoked_at", UtcTime),
+    Column("expires_at", UtcTime),
+    Column("last_used_at", UtcTime),
 )
 
 # Who is signed in to the console.
@@ -93,6 +95,36 @@ resources = Table(
     _required("participant", Text, ForeignKey("participants.id")),
     _required("bus", Text),
     Column("capacity_mw", Double),
+    Column("limits", Json),
+)
+
+calendars = Table(
+    "calendars",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("network", Text, ForeignKey("networks.id")),
+    # The rest of what the operator sets.
+    _required("terms", Json),
+    # The first day that the calendar has yet to open by itself, and why it could not.
+    _required("next_date", Date),
+    Column("problem", Text),
+    _required("created_at", UtcTime),
+)
+
+# Append-only. The latest revision of an id counts, and a withdrawal is a revision with no item.
+standing = Table(
+    "standing",
+    metadata,
+    Column("calendar", Text, ForeignKey("calendars.id"), primary_key=True),
+    Column("collection", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("revision", Integer, primary_key=True),
+    _required("participant", Text),
+    Column("item", Json),
+    Column("from_date", Date),
+    Column("to_date", Date),
+    _required("key_id", Text),
+    _required("submitted_at", UtcTime),
 )
 
 markets = Table(
@@ -112,6 +144,29 @@ markets = Table(
     Column("clear_on_close", Json),
     Column("auto_cleared_at", UtcTime),
     _required("created_at", UtcTime),
+    Column("calendar", Text),
+    Column("auto_publish", sa.Boolean),
+    # The clearing that the calendar started, and what keeps the day from going on by itself.
+    Column("auto_clearing", Text),
+    Column("held", Text),
+    Column("held_detail", Text),
+    Index(None, "calendar", "delivery_date", unique=True),
+    Index(None, "network", "delivery_date"),
+)
+
+# What the operator has changed in a market, and why. It is numbered under the market's lock.
+amendments = Table(
+    "amendments",
+    metadata,
+    Column("market", Text, ForeignKey("markets.id"), primary_key=True),
+    Column("number", Integer, primary_key=True),
+    _required("action", Text),
+    Column("collection", Text),
+    Column("id", Text),
+    Column("participant", Text),
+    _required("reason", Text),
+    _required("detail", Json),
+    _required("at", UtcTime),
 )
 
 # Points at an item's latest revision. Its row lock orders the writers of that one item.
@@ -124,7 +179,7 @@ submissions = Table(
     _required("revision", Integer),
 )
 
-# Append-only. A withdrawal is a revision with no item.
+# Append-only, unless its market is deleted unpublished. A withdrawal is a revision with no item.
 revisions = Table(
     "revisions",
     metadata,
@@ -136,6 +191,8 @@ revisions = Table(
     Column("item", Json),
     _required("key_id", Text),
     _required("submitted_at", UtcTime),
+    # Set in a copy of a calendar's standing submission, and in the withdrawal of such a copy.
+    Column("standing_revision", Integer),
     sa.ForeignKeyConstraint(
         ["market", "collection", "id"], ["submissions.market", "submissions.collection", "submissions.id"]
     ),
@@ -165,6 +222,8 @@ jobs = Table(
     Column("finished_at", UtcTime),
     # The rules that a clearing was started with in place of its market's.
     Column("changed_rules", Json),
+    # A hash of the exclusions and initial states in the case; null if it had none.
+    Column("adjustments", Text),
 )
 
 # `document`, here and in `results`, is gzipped JSON.
@@ -269,7 +328,19 @@ publications = Table(
     _required("result", Integer, ForeignKey("results.id")),
     _required("key_id", Text),
     _required("published_at", UtcTime),
+    # A version that voids the market names the clearing that it reverses, and a result without rows.
+    Column("void_reason", Text),
     Index(None, "result"),
+)
+
+# How each unit and store of a calendar stands at the end of a published day.
+end_states = Table(
+    "end_states",
+    metadata,
+    Column("market", Text, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    _required("states", Json),
+    sa.ForeignKeyConstraint(["market", "version"], ["publications.market", "publications.version"]),
 )
 
 # `sequence` is the feed's order. It is counted under a lock, as a database sequence can commit out of order.

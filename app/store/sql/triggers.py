@@ -9,7 +9,9 @@ from sqlalchemy import Connection
 
 from gridclear.app.store.sql.database import is_postgres
 
-_APPEND_ONLY = ("audit", "revisions", "publications", "statements")
+_APPEND_ONLY = ("audit", "publications", "statements", "standing", "end_states")
+#: These never change either, but they go with a market that is deleted unpublished.
+_MARKET_LOGS = ("revisions", "amendments")
 _RESULT_ROWS = ("prices", "awards", "flows", "entries")
 
 #: For each table that is fixed by publishing, the column of `publications` and its own that link the two.
@@ -17,6 +19,7 @@ _PUBLISHED = {
     "results": ("result", "id"),
     "frozen_cases": ("clearing", "job"),
     **dict.fromkeys(_RESULT_ROWS, ("result", "result")),
+    **dict.fromkeys(_MARKET_LOGS, ("market", "market")),
 }
 
 
@@ -47,7 +50,8 @@ def _on_sqlite() -> Iterator[str]:
         yield from trigger(table, "UPDATE", "TRUE")
         yield from trigger(table, "DELETE", "TRUE")
     for table in _PUBLISHED:
-        yield from trigger(table, "UPDATE", f"{_is_published(table, 'OLD')} OR {_is_published(table, 'NEW')}")
+        either = f"{_is_published(table, 'OLD')} OR {_is_published(table, 'NEW')}"
+        yield from trigger(table, "UPDATE", "TRUE" if table in _MARKET_LOGS else either)
         yield from trigger(table, "DELETE", _is_published(table, "OLD"))
     for table in _RESULT_ROWS:
         yield from trigger(table, "INSERT", _is_published(table, "NEW"))
@@ -69,7 +73,8 @@ def _on_postgres() -> Iterator[str]:
     for table in _APPEND_ONLY:
         yield from trigger(table, "whole", f"BEFORE UPDATE OR DELETE OR TRUNCATE ON {table}")
     for table, (theirs, own) in _PUBLISHED.items():
-        yield from trigger(table, "whole", f"BEFORE TRUNCATE ON {table}")
+        never = "UPDATE OR TRUNCATE" if table in _MARKET_LOGS else "TRUNCATE"
+        yield from trigger(table, "whole", f"BEFORE {never} ON {table}")
         touched = (
             f"EXISTS (SELECT 1 FROM publications WHERE {theirs} IN (SELECT DISTINCT {own} FROM changed))"
         )

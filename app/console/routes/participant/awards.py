@@ -49,7 +49,7 @@ def awards_page(
 
     if download:
         return published_file(call, market_id, "awards", read, download)
-    if (publication := find_version(call, market_id, version)) is None:
+    if (publication := find_version(call, market_id, version)) is None or publication.void:
         return not_published(request, call, market_id, "awards")
     awards: Sequence[Award | PeriodAward]
     with call.database.read() as tx:

@@ -15,7 +15,7 @@ from gridclear.app.console.routes.participant.published_version import (
     not_published,
     steps,
 )
-from gridclear.app.console.routes.participant.standing import standing_submissions
+from gridclear.app.console.routes.participant.submitted import current_submissions
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import MAX_PERIODS, Id
 from gridclear.app.market.item import Collection
@@ -44,13 +44,11 @@ def prices_page(
 
     if download:
         return published_file(call, market_id, "prices", read, download)
-    if (publication := find_version(call, market_id, version)) is None:
+    if (publication := find_version(call, market_id, version)) is None or publication.void:
         return not_published(request, call, market_id, "prices")
     with call.database.read() as tx:
         collections = get_args(Collection) if call.caller.role == "participant" else ()
-        own = {
-            at for one in standing_submissions(tx, call.caller, market_id, collections) for at in one.buses
-        }
+        own = {at for one in current_submissions(tx, call.caller, market_id, collections) for at in one.buses}
         buses = bus_overviews(tx, market_id, publication.version)
         buses.sort(key=lambda one: (one.bus not in own, -round(one.widest_congestion, 2), id_order(one.bus)))
         listing = search.among(buses, lambda one: [one.bus])

@@ -22,6 +22,7 @@ Download = Annotated[FileFormat | None, Query(alias="format")]
 class PublishedVersion:
     market: Market
     version: int
+    void: bool
 
     @property
     def period_hours(self) -> float:
@@ -54,9 +55,8 @@ def find_version(call: Call, market_id: str, version: int | None) -> PublishedVe
         market = get_market(tx, market_id)
         if market.published_version is None:
             return None
-        return PublishedVersion(
-            market, find_publication(tx, market_id, version or market.published_version).version
-        )
+        found = find_publication(tx, market_id, version or market.published_version)
+        return PublishedVersion(market, found.version, found.void_reason is not None)
 
 
 def not_published(request: Request, call: Call, market_id: str, tab: str) -> Response:

@@ -1,19 +1,16 @@
-"""Templates, uploads and standing submissions."""
+"""Templates, uploads and current submissions."""
 
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, get_args
 
-from fastapi import File, Form, Query, Request, Response, UploadFile
+from fastapi import Query, Request, Response
 
 from gridclear.app.console.listings import Search, Searched
 from gridclear.app.console.pages import MemberVisitor, new_router, render
-from gridclear.app.console.routes.participant.standing import Standing, standing_submissions
-from gridclear.app.formats.sheets.cells import CellFault, Place
-from gridclear.app.formats.sheets.values import DecimalMark
+from gridclear.app.console.routes.participant.submitted import Submitted, current_submissions
+from gridclear.app.console.uploads import SentSheet
 from gridclear.app.market.case import id_order
-from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.item import Collection
 from gridclear.app.store.bidding.markets import get_market
-from gridclear.app.store.errors import Conflict, Forbidden
 from gridclear.app.store.registry.resources import own_resources
 from gridclear.app.web import uploading
 from gridclear.app.web.calls import Call, MarketPath
@@ -29,7 +26,7 @@ def download_template(
     file_format: Annotated[FileFormat, Query(alias="format")] = "xlsx",
     collection: Collection | None = None,
 ) -> Response:
-    return template_file(call, market_id, file_format, collection)
+    return template_file(call, uploading.Target(market_id), file_format, collection)
 
 
 @router.get("/markets/{market_id}/upload")
@@ -42,30 +39,9 @@ def upload_file(
     request: Request,
     call: MemberVisitor,
     market_id: MarketPath,
-    file: Annotated[UploadFile | None, File()] = None,
-    action: Annotated[Literal["check", "submit"], Form()] = "check",
-    collection: Annotated[Collection | None, Form()] = None,
-    decimal: Annotated[DecimalMark | None, Form()] = None,
+    sheet: SentSheet,
 ) -> Response:
-    sent: dict[str, Any] = {"name": file and file.filename, "collection": collection, "decimal": decimal}
-    status_code = 200
-    try:
-        if file is None or not file.filename:
-            raise InputError([Fault((), "Choose a CSV or xlsx file first.")])
-        sent["upload"] = uploading.upload(
-            call,
-            market_id,
-            file.file.read(),
-            dry_run=action == "check",
-            collection=collection,
-            decimal=decimal,
-        )
-    except InputError as error:
-        status_code = 422
-        sent["faults"] = [(one.place if isinstance(one, CellFault) else Place(), one) for one in error.faults]
-    except (Conflict, Forbidden) as refusal:
-        status_code, sent["refusal"] = 409 if isinstance(refusal, Conflict) else 403, str(refusal)
-    return _page(request, call, market_id, Search(), sent, status_code)
+    return _page(request, call, market_id, Search(), *sheet.send(call, uploading.Target(market_id)))
 
 
 def _page(
@@ -79,19 +55,19 @@ def _page(
     is_operator = call.caller.role == "operator"
     with call.database.read() as tx:
         market = get_market(tx, market_id)
-        standing = standing_submissions(
+        current = current_submissions(
             tx, call.caller, market_id, ["ftrs"] if is_operator else get_args(Collection)
         )
         resources = [] if is_operator else own_resources(tx, call.caller, market.network)
-    submitted = {(one.collection, one.id) for one in standing}
+    submitted = {(one.collection, one.id) for one in current}
     missing = [
-        Standing(collection, one.id, one.participant, (one.bus,))
+        Submitted(collection, one.id, one.participant, (one.bus,))
         for collection, one in resources
         if (collection, one.id) not in submitted
     ]
     order = get_args(Collection)
     rows = sorted(
-        missing + standing,
+        missing + current,
         key=lambda row: (bool(row.revision), order.index(row.collection), id_order(row.id)),
     )
     return render(

@@ -14,7 +14,7 @@ from gridclear.app.store.sql.paging import Window
 
 
 @dataclass(frozen=True)
-class Standing:
+class Submitted:
     collection: str
     id: str
     participant: str
@@ -23,15 +23,27 @@ class Standing:
     revision: int | None = None
     """None for a resource that has no submission."""
     submitted_at: datetime | None = None
+    from_calendar: bool = False
+    """It is a copy of a standing submission."""
 
 
-def standing_submissions(
+def current_submissions(
     tx: Connection, caller: Caller, market_id: str, collections: Iterable[Collection]
-) -> list[Standing]:
+) -> list[Submitted]:
     found = []
     for collection in collections:
         ends = ("source_bus", "sink_bus") if collection == "ftrs" else ("bus",)
         for one in list_submissions(tx, caller, market_id, collection, Window(limit=MAX_ITEMS)).items:
             buses = tuple((one.item or {})[end] for end in ends)
-            found.append(Standing(collection, one.id, one.participant, buses, one.revision, one.submitted_at))
+            found.append(
+                Submitted(
+                    collection,
+                    one.id,
+                    one.participant,
+                    buses,
+                    one.revision,
+                    one.submitted_at,
+                    one.standing_revision is not None,
+                )
+            )
     return found

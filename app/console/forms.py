@@ -1,0 +1,41 @@
+"""A form's fields as one of the store's models, so that a page is refused as a request would be."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+
+from gridclear.app.market.fields import Model
+from gridclear.app.market.parsing import parse
+from gridclear.app.store.bidding.markets import DeliveryDate
+from gridclear.app.store.calendars.days import DateRange, date_range
+
+
+class _Dates(Model):
+    from_date: DeliveryDate | None = None
+    to_date: DeliveryDate | None = None
+
+
+async def _fields(request: Request) -> dict[str, str]:
+    given = await request.form() if request.method == "POST" else request.query_params
+    texts = {name: value.strip() for name, value in given.items() if isinstance(value, str)}
+    return {name: text for name, text in texts.items() if text and name != "csrf"}
+
+
+#: The text fields that are filled in.
+Fields = Annotated[dict[str, str], Depends(_fields)]
+
+
+def with_numbers(fields: Mapping[str, str], *names: str) -> dict[str, Any]:
+    """Text that is no number is left for the model to refuse."""
+    found: dict[str, Any] = dict(fields)
+    for name in found.keys() & names:
+        with suppress(ValueError):
+            found[name] = float(found[name])
+    return found
+
+
+def dates_in(fields: Mapping[str, str]) -> DateRange:
+    dates = parse(_Dates, {name: fields.get(name) for name in _Dates.model_fields})
+    return date_range(dates.from_date, dates.to_date)

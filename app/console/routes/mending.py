@@ -1,0 +1,104 @@
+"""A market's readiness, and what the operator can put right in it."""
+
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from fastapi import Request, Response
+
+from gridclear.app.console.forms import Fields, with_numbers
+from gridclear.app.console.pages import HOME, MemberVisitor, OperatorVisitor, new_router, render, see_other
+from gridclear.app.market.carried_state import State
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.parsing import parse
+from gridclear.app.store.bidding import mending
+from gridclear.app.store.bidding.amendments import Amendment
+from gridclear.app.store.bidding.cases import initial_states
+from gridclear.app.store.bidding.markets import Market, get_market
+from gridclear.app.store.bidding.mending import Exclusion, Reopening, StateOverride
+from gridclear.app.store.bidding.readiness import read_readiness
+from gridclear.app.store.publishing.publications import PublicationReceipt, Voiding, void_market
+from gridclear.app.store.solving.deleting import Deleted, delete_market
+from gridclear.app.web.calls import Call, MarketPath
+
+router = new_router()
+
+
+@router.get("/markets/{market_id}/readiness")
+def readiness_page(request: Request, call: MemberVisitor, market_id: MarketPath) -> Response:
+    with call.database.read() as tx:
+        market, readiness = get_market(tx, market_id), read_readiness(tx, call.caller, market_id)
+        states = initial_states(tx, call.caller, market_id).items
+    return render(request, "readiness.html", market=market, readiness=readiness, states=states)
+
+
+@router.get("/markets/{market_id}/mend")
+def mending_page(request: Request, call: OperatorVisitor, market_id: MarketPath) -> Response:
+    return render(request, "mend.html", market=call.read(lambda tx, _: get_market(tx, market_id)))
+
+
+@router.post("/markets/{market_id}/gate")
+def move_gate(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    change = _gate_change(call, market_id, fields)
+    call.write(Market, lambda tx, who: mending.move_gate(tx, who, market_id, change))
+    return _to_market(market_id)
+
+
+@router.post("/markets/{market_id}/reopen")
+def reopen_gate(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    change = _gate_change(call, market_id, fields)
+    call.write(Market, lambda tx, who: mending.reopen_gate(tx, who, market_id, change))
+    return _to_market(market_id)
+
+
+@router.post("/markets/{market_id}/exclusions")
+def exclude(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    asked = parse(Exclusion, {**fields, "excluded": fields.get("excluded") != "no"})
+    call.write(Amendment, lambda tx, who: mending.exclude(tx, who, market_id, asked))
+    return _to_market(market_id)
+
+
+@router.post("/markets/{market_id}/states")
+def override_state(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    asked = parse(StateOverride, with_numbers(fields, *State.model_fields))
+    call.write(Amendment, lambda tx, who: mending.override_state(tx, who, market_id, asked))
+    return _to_market(market_id)
+
+
+@router.post("/markets/{market_id}/void")
+def void(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    _require_id(market_id, fields)
+    voiding = parse(Voiding, {"reason": fields.get("reason", "")})
+    call.write(PublicationReceipt, lambda tx, who: void_market(tx, who, market_id, voiding))
+    return _to_market(market_id)
+
+
+@router.post("/markets/{market_id}/delete")
+def delete(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    _require_id(market_id, fields)
+    call.write(Deleted, lambda tx, who: delete_market(tx, who, market_id))
+    return see_other(HOME)
+
+
+def _gate_change(call: Call, market_id: str, fields: dict[str, str]) -> Reopening:
+    """The form's time is the market's local time, as the page shows every other."""
+    given: dict[str, Any] = dict(fields)
+    if text := fields.get("gate_closes_at"):
+        zone = ZoneInfo(call.read(lambda tx, _: get_market(tx, market_id)).time_zone)
+        try:
+            typed = datetime.fromisoformat(text)
+        except ValueError:
+            cause = "must be a date and a time, as in 2026-06-01T12:00"
+            raise InputError([Fault(("gate_closes_at",), cause, text[:100])]) from None
+        given["gate_closes_at"] = typed.replace(tzinfo=typed.tzinfo or zone)
+    return parse(Reopening, given)
+
+
+def _require_id(market_id: str, fields: dict[str, str]) -> None:
+    """Days look alike, so the operator types the one that is meant."""
+    if fields.get("market") != market_id:
+        raise InputError([Fault(("market",), f"must be this market's id, {market_id}; nothing was done")])
+
+
+def _to_market(market_id: str) -> Response:
+    return see_other(f"{HOME}/markets/{market_id}")

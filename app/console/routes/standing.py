@@ -1,0 +1,86 @@
+"""A calendar's standing submissions: the list, the template, uploading and withdrawing."""
+
+from typing import Annotated, Any
+
+from fastapi import Form, Query, Request, Response
+
+from gridclear.app.console.forms import Fields, dates_in
+from gridclear.app.console.listings import Search, Searched
+from gridclear.app.console.pages import HOME, MemberVisitor, new_router, render, see_other
+from gridclear.app.console.uploads import SentSheet
+from gridclear.app.market.fields import MAX_ITEMS, Id
+from gridclear.app.market.item import Collection
+from gridclear.app.market.kinds import COLLECTIONS
+from gridclear.app.store.bidding.revisions import Receipt
+from gridclear.app.store.calendars import standing
+from gridclear.app.store.calendars.calendars import get_calendar
+from gridclear.app.store.calendars.days import DateRange
+from gridclear.app.store.registry.resources import own_resources
+from gridclear.app.store.sql.paging import Window
+from gridclear.app.web.calls import CalendarPath, Call
+from gridclear.app.web.downloads import FileFormat, template_file
+from gridclear.app.web.uploading import Target
+
+router = new_router()
+
+
+@router.get("/calendars/{calendar_id}/standing")
+def standing_page(
+    request: Request, call: MemberVisitor, calendar_id: CalendarPath, search: Searched
+) -> Response:
+    return _page(request, call, calendar_id, search, {})
+
+
+@router.post("/calendars/{calendar_id}/standing")
+def upload_standing(
+    request: Request, call: MemberVisitor, calendar_id: CalendarPath, sheet: SentSheet, fields: Fields
+) -> Response:
+    sent, status_code = sheet.send(call, Target(calendar_id, dates_in(fields)))
+    return _page(request, call, calendar_id, Search(), sent | {"fields": fields}, status_code)
+
+
+@router.get("/calendars/{calendar_id}/template")
+def download_template(
+    call: MemberVisitor,
+    calendar_id: CalendarPath,
+    file_format: Annotated[FileFormat, Query(alias="format")] = "xlsx",
+    collection: Collection | None = None,
+) -> Response:
+    return template_file(call, Target(calendar_id, DateRange()), file_format, collection)
+
+
+@router.post("/calendars/{calendar_id}/withdraw")
+def withdraw_standing(
+    call: MemberVisitor,
+    calendar_id: CalendarPath,
+    collection: Annotated[Collection, Form()],
+    item: Annotated[Id, Form()],
+) -> Response:
+    call.write(Receipt, lambda tx, who: standing.withdraw(tx, who, calendar_id, collection, item))
+    return see_other(f"{HOME}/calendars/{calendar_id}/standing")
+
+
+def _page(
+    request: Request,
+    call: Call,
+    calendar_id: str,
+    search: Search,
+    sent: dict[str, Any],
+    status_code: int = 200,
+) -> Response:
+    is_operator, window = call.caller.role == "operator", Window(limit=MAX_ITEMS)
+    with call.database.read() as tx:
+        calendar = get_calendar(tx, calendar_id)
+        pages = [standing.list_standing(tx, call.caller, calendar_id, name, window) for name in COLLECTIONS]
+        resources = [] if is_operator else own_resources(tx, call.caller, calendar.network)
+    rows = [one for page in pages for one in page.items]
+    return render(
+        request,
+        "calendars/standing.html",
+        status_code=status_code,
+        calendar=calendar,
+        sent=sent,
+        collections=["ftrs"] if is_operator else list(dict.fromkeys(name for name, _ in resources)),
+        limited=[one for _, one in resources if one.limits],
+        listing=search.among(rows, lambda row: (row.id, row.participant)),
+    )

@@ -1,0 +1,123 @@
+"""What the operator can put right until a market is published, each time with a reason."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import StrictBool
+from sqlalchemy import Connection
+
+from gridclear.app.market.carried_state import State
+from gridclear.app.market.case import Moment
+from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Id, Model
+from gridclear.app.market.item import Collection
+from gridclear.app.market.parsing import parse
+from gridclear.app.store.access import Caller
+from gridclear.app.store.bidding.amendments import Amendment, Reason, amend
+from gridclear.app.store.bidding.cases import adjustments_of
+from gridclear.app.store.bidding.markets import Market, get_market, hold_market
+from gridclear.app.store.bidding.revisions import get_submission, stored_item
+from gridclear.app.store.calendars.copies import copy_standing
+from gridclear.app.store.errors import Conflict
+from gridclear.app.store.sql.database import now
+from gridclear.app.store.sql.tables import markets
+
+
+class GateChange(Model):
+    gate_closes_at: Moment | None
+    """Null leaves the gate open until the operator closes it."""
+    reason: Reason
+
+
+class Reopening(GateChange):
+    gate_closes_at: Moment | None = None
+
+
+class Exclusion(Model):
+    collection: Collection
+    id: Id
+    excluded: StrictBool = True
+    """False lets it count again."""
+    reason: Reason
+
+
+class StateOverride(State):
+    """With no figures, it ends an earlier override."""
+
+    id: Id
+    """The offer's."""
+    reason: Reason
+
+
+def move_gate(tx: Connection, caller: Caller, market_id: str, change: GateChange) -> Market:
+    market = _unpublished(tx, caller, market_id)
+    if market.state != "open":
+        raise Conflict(f"The gate of {market_id!r} has closed; reopen it instead.")
+    amend(tx, caller, market_id, "market.move_gate", change.reason, **_set_gate(tx, market, change))
+    return get_market(tx, market_id)
+
+
+def reopen_gate(tx: Connection, caller: Caller, market_id: str, change: GateChange) -> Market:
+    """A market that clears by itself does so again at the new closure."""
+    market = _unpublished(tx, caller, market_id)
+    if market.state == "open":
+        raise Conflict(f"The gate of {market_id!r} is open; move it instead.")
+    amend(tx, caller, market_id, "market.reopen", change.reason, **_set_gate(tx, market, change))
+    _update(tx, market, closed_at=None, auto_cleared_at=None, auto_clearing=None, held=None, held_detail=None)
+    copy_standing(tx, market)
+    return get_market(tx, market_id)
+
+
+def exclude(tx: Connection, caller: Caller, market_id: str, asked: Exclusion) -> Amendment:
+    """Leave a submission out of the clearings to come. It stays on the record."""
+    market = _unpublished(tx, caller, market_id)
+    submission = get_submission(tx, caller, market_id, asked.collection, asked.id)
+    if asked.excluded == bool(adjustments_of(tx, market).exclusion_of(submission)):
+        raise Conflict(f"{asked.id!r} is {'excluded already' if asked.excluded else 'not excluded'}.")
+    action: Any = "submission.exclude" if asked.excluded else "submission.include"
+    return amend(tx, caller, market_id, action, asked.reason, submission, revision=submission.revision)
+
+
+def override_state(tx: Connection, caller: Caller, market_id: str, asked: StateOverride) -> Amendment:
+    market = _unpublished(tx, caller, market_id)
+    submission = get_submission(tx, caller, market_id, "offers", asked.id)
+    figures = asked.figures()
+    if not figures:
+        if ("offers", asked.id) not in adjustments_of(tx, market).overrides:
+            raise InputError([Fault((), "give `initial_hours` and `initial_mw`, or `initial_mwh`")])
+        return amend(tx, caller, market_id, "state.restore", asked.reason, submission)
+    offer = stored_item("offers", submission.item)
+    if not asked.suits(offer):
+        raise InputError([Fault((next(iter(figures)),), f"is not a field of a {offer.kind} offer")])
+    if asked.initial_hours is not None:
+        figures.setdefault("initial_mw", 0.0)
+    # A carried figure is brought within the offer's range, but a typed one outside it is a slip.
+    parse(type(offer), offer.model_dump() | figures)
+    return amend(tx, caller, market_id, "state.override", asked.reason, submission, **figures)
+
+
+def _unpublished(tx: Connection, caller: Caller, market_id: str) -> Market:
+    caller.require("operator")
+    market = hold_market(tx, market_id)
+    if market.state == "published":
+        raise Conflict(f"The market {market_id!r} is published; void it first.")
+    return market
+
+
+def _set_gate(tx: Connection, market: Market, change: GateChange) -> dict[str, Any]:
+    """Gives the old time and the new, for the log."""
+    gate = change.gate_closes_at
+    if gate is not None and gate <= now(tx):
+        raise InputError(
+            [Fault(("gate_closes_at",), "has passed; give a later time, or none", gate.isoformat())]
+        )
+    _update(tx, market, gate_closes_at=gate)
+    return {"was": _text(market.closed_at or market.gate_closes_at), "gate_closes_at": _text(gate)}
+
+
+def _update(tx: Connection, market: Market, **values: object) -> None:
+    tx.execute(markets.update().where(markets.c.id == market.id).values(values))
+
+
+def _text(moment: datetime | None) -> str | None:
+    return None if moment is None else moment.isoformat()

@@ -1,0 +1,1 @@
+"""Calendars: their days, standing submissions, carried state and invoices."""
