@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import httpx
 import numpy as np
 
+from benchmarks.load_calendar import store_calendar, time_bus_prices, time_invoices
 from benchmarks.load_history import download_prices, store_days, time_reads
 from benchmarks.load_rush import count_lost, open_rush_market, rush
 from benchmarks.load_service import Service, new_service
@@ -73,6 +74,16 @@ def history_rows(
     yield _waits(f"The longest statement, {history.largest_entries:,} entries", statements, 95, 100)
 
 
+def calendar_rows(
+    service: Service, operator: httpx.Client, case: Case, days: int, reads: int
+) -> Iterator[Measurement]:
+    stored = store_calendar(service.database, case, days)
+    waits, rows = time_bus_prices(operator, stored, reads)
+    yield _waits(f"A bus's prices over {days} days, {rows:,} rows", waits, 95, 1000)
+    waits, billed = time_invoices(operator, stored, reads)
+    yield _waits(f"An invoice of {billed} days, {stored.largest_entries:,} entries a day", waits, 95, 1000)
+
+
 def _waits(measure: str, seconds: Sequence[float], percentile: int, target_ms: int) -> Measurement:
     median_ms, tail_ms = (1000 * np.percentile(seconds, [50, percentile])).tolist()
     figure = f"median {median_ms:.0f} ms, p{percentile} {tail_ms:.0f} ms"
@@ -98,6 +109,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--clients", type=int, default=50, help="in the rush; 0 skips it")
     add("--seconds", type=float, default=10, help="the length of the rush")
     add("--days", type=int, default=30, help="of results to store; 0 skips the reads")
+    add("--calendar-days", type=int, default=0, help="of a calendar to store and read across, such as 365")
     add("--reads", type=int, default=200, help="of each kind")
     given = parser.parse_args(arguments)
     case = load(given.case)
@@ -111,6 +123,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 rows += rush_rows(service, operator, case, given.clients, given.seconds)
             if given.days:
                 rows += history_rows(service, operator, case, given.days, given.reads)
+            if given.calendar_days:
+                rows += calendar_rows(service, operator, case, given.calendar_days, given.reads)
     print("| Measure | Figure | Target | Met |", "| --- | --- | --- | --- |", *rows, sep="\n")
     return int(any(row.met is False for row in rows))
 

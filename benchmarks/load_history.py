@@ -48,10 +48,10 @@ class Download:
 
 def store_days(database: Database, case: Case, days: int) -> History:
     """Clear one day, and publish it and copies of it."""
-    result, first = _clear(database, case)
+    result, first = clear_once(database, case)
     # PostgreSQL does the copying, so threads can use both cores.
     with ThreadPoolExecutor(2) as pool:
-        copies = list(pool.map(lambda day: _copy(database, first, f"day-{day}"), range(2, days + 1)))
+        copies = list(pool.map(lambda day: copy_day(database, first, f"day-{day}"), range(2, days + 1)))
     with database.write() as tx:
         names = [
             publications.publish(tx, ADMINISTRATOR, job, publications.NewPublication()).market
@@ -96,13 +96,13 @@ def download_prices(service: Service, client: httpx.Client, market_id: str) -> D
     return Download(lines - 1, time.perf_counter() - began, [before, *quarters])
 
 
-def _clear(database: Database, case: Case) -> tuple[Result, str]:
+def clear_once(database: Database, case: Case, market_id: str = "day-1") -> tuple[Result, str]:
     # Reading costs the same whatever the figures are, so the clearing is made an easy one.
     easy = clearings.NewClearing.model_validate({"rules": {"line_limits": False, "gap": 0.05}})
     with database.write() as tx:
-        imports.import_case(tx, ADMINISTRATOR, case, "day-1")
-        markets.close_market(tx, ADMINISTRATOR, "day-1")
-        job = clearings.start_clearing(tx, ADMINISTRATOR, "day-1", easy).id
+        imports.import_case(tx, ADMINISTRATOR, case, market_id)
+        markets.close_market(tx, ADMINISTRATOR, market_id)
+        job = clearings.start_clearing(tx, ADMINISTRATOR, market_id, easy).id
         # It is taken in the same commit, or the service's own worker might get there first.
         tx.execute(tables.jobs.update().where(tables.jobs.c.id == job).values(state="running"))
     frozen, options = jobs.job_input(database, job)
@@ -111,11 +111,11 @@ def _clear(database: Database, case: Case) -> tuple[Result, str]:
     return result, job
 
 
-def _copy(database: Database, job_id: str, market_id: str) -> str:
+def copy_day(database: Database, job_id: str, market_id: str, **market: object) -> str:
     """A new closed market with the same result, and its clearing's id."""
 
     def copy(table: sa.Table, which: sa.ColumnElement[bool], **changed: object) -> None:
-        columns = [sa.literal(changed[c.name]) if c.name in changed else c for c in table.c]
+        columns = [sa.literal(changed[c.name], c.type) if c.name in changed else c for c in table.c]
         tx.execute(table.insert().from_select(table.c.keys(), sa.select(*columns).where(which)))
 
     with database.write() as tx:
@@ -125,7 +125,7 @@ def _copy(database: Database, job_id: str, market_id: str) -> str:
         result = tx.execute(insert.returning(tables.results.c.id)).scalar_one()
         for table in _RESULT_ROWS:
             copy(table, table.c.result == job["result"], result=result)
-        copy(tables.markets, tables.markets.c.id == job["market"], id=market_id)
+        copy(tables.markets, tables.markets.c.id == job["market"], id=market_id, **market)
         copy(
             tables.jobs,
             tables.jobs.c.id == job_id,
@@ -134,4 +134,5 @@ def _copy(database: Database, job_id: str, market_id: str) -> str:
             result=result,
             market_revisions=0,
         )
+        copy(tables.frozen_cases, tables.frozen_cases.c.job == job_id, job=new_job)
     return new_job

@@ -63,6 +63,16 @@ class IssuedKey(Answer):
     secret: str | None = Field(repr=False)
 
 
+class Key(Answer):
+    id: str
+    role: str
+    participant: str | None
+    label: str | None
+    expires_at: datetime | None
+    revoked_at: datetime | None
+    last_used_at: datetime | None
+
+
 class Market(Answer):
     id: str
     name: str

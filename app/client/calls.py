@@ -250,6 +250,9 @@ class Client:
             self._connection.call(Answer, "DELETE", ("keys", key.id))
         raise ApiError(f"the secrets of {_KEY_ATTEMPTS} new keys were lost on the way; all are revoked")
 
+    def list_keys(self) -> list[answers.Key]:
+        return self._all(Page[answers.Key], "keys")
+
     def open_market(
         self,
         *,

@@ -77,6 +77,35 @@ def test_every_change_leaves_one_event_and_no_secret(either):
         ("clearing.start", "m", published),
         ("clearing.publish", "m", published),
     ]
+    why = {"reason": "A reason"}
+    post("/markets/m/void", why)
+    post("/markets/m/reopen", why)
+    post("/markets/m/gate", why | {"gate_closes_at": None})
+    for excluded in (True, False):
+        post("/markets/m/exclusions", why | {"collection": "bids", "id": "D", "excluded": excluded})
+    for state in ({"initial_hours": -1}, {}):
+        post("/markets/m/states", why | {"id": "G1"} | state)
+    assert news() == [
+        *[(f"market.{action}", "m", "m") for action in ("void", "reopen", "move_gate")],
+        *[(f"submission.{action}", "m", "D") for action in ("exclude", "include")],
+        *[(f"state.{action}", "m", "G1") for action in ("override", "restore")],
+    ]
+    assert [event["detail"]["reason"] for event in seen[-7:]] == ["A reason"] * 7
+
+    post("/calendars", examples.CALENDAR)
+    operator.patch("/calendars/daily", json={"paused": True}).raise_for_status()
+    post("/calendars/daily/submissions", {"ftrs": [examples.ITEMS["ftrs"]]})
+    for path in ("/calendars/daily/ftrs/F1", f"/clearings/{dropped}", f"/studies/{study}", "/markets/x"):
+        operator.delete(path).raise_for_status()
+    assert news() == [
+        ("calendar.create", None, "daily"),
+        ("calendar.change", None, "daily"),
+        ("standing.submit", None, "F1"),
+        ("standing.withdraw", None, "F1"),
+        ("clearing.delete", "m", dropped),
+        ("study.delete", "m", study),
+        ("market.delete", "x", "x"),
+    ]
     assert {event["action"] for event in seen} == set(get_args(audit.Action))
     with either.database.read() as tx:
         hashes = [row.secret_hash for row in tx.execute(tables.keys.select())]

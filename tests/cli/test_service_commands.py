@@ -20,8 +20,8 @@ def taken_port():
 
 
 def role_of(secret, **settings):
-    with closing(Database.from_settings(Settings(**settings))) as database, database.read() as tx:
-        return authenticate(tx, secret).role
+    with closing(Database.from_settings(Settings(**settings))) as database:
+        return authenticate(database, secret).role
 
 
 def test_help_loads_no_heavy_library(tmp_path):

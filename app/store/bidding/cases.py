@@ -15,7 +15,7 @@ from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.parsing import parse
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.amendments import Amendment, in_effect
-from gridclear.app.store.bidding.markets import Market, get_market, network_of
+from gridclear.app.store.bidding.markets import Market, get_market, hold_row, network_of
 from gridclear.app.store.bidding.revisions import Revision, latest_revisions, stored_item
 from gridclear.app.store.calendars.states import Carried, carried_into
 from gridclear.app.store.errors import Conflict
@@ -92,6 +92,7 @@ def adjustments_of(tx: Connection, market: Market) -> Adjustments:
 
 
 def present_case(tx: Connection, market: Market, **changed_rules: Any) -> PresentCase:
+    hold_row(tx, market.id)
     latest, adjustments = latest_revisions(tx, market.id), adjustments_of(tx, market)
     items = adjustments.items(market, latest)
     given = {name: [item for item in items if item.collection == name] for name in COLLECTIONS}

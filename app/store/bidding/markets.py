@@ -162,6 +162,13 @@ def hold_market(tx: Connection, market_id: str) -> Market:
     return get_market(tx, market_id)
 
 
+def hold_row(tx: Connection, market_id: str, *, to_delete: bool = False) -> None:
+    """Keep a deletion and a new job apart, without holding up submitters as the market's lock would."""
+    row = sa.select(markets.c.id).where(markets.c.id == market_id)
+    if tx.scalar(row.with_for_update(read=not to_delete, key_share=not to_delete)) is None:
+        raise NotFound(f"There is no market {market_id!r}.")
+
+
 def network_of(tx: Connection, market: Market) -> Network:
     """A calendar's network serves days of every length, so its series follow the local clock."""
     network = load_network(tx, market.network)

@@ -18,7 +18,7 @@ from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import Action, note_many
 from gridclear.app.store.bidding.markets import get_market
 from gridclear.app.store.errors import NotFound
-from gridclear.app.store.sql.database import CLOCK, equal_to
+from gridclear.app.store.sql.database import CLOCK, among, equal_to
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import markets, revisions, submissions
 
@@ -148,9 +148,13 @@ def list_revisions(
     )
 
 
-def latest_revisions(tx: Connection, market_id: str, collection: str | None = None) -> list[Revision[Any]]:
+def latest_revisions(
+    tx: Connection, market_id: str, collection: str | None = None, ids: set[str] | None = None
+) -> list[Revision[Any]]:
     """Withdrawals too. One statement reads them all, so they are consistent while submissions come in."""
     query = _LATEST.where(*equal_to(revisions, market=market_id, collection=collection))
+    if ids is not None:
+        query = query.where(among(revisions.c.id, ids))
     return [_revision(row) for row in tx.execute(query).mappings()]
 
 

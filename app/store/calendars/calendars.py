@@ -124,14 +124,14 @@ def change_calendar(tx: Connection, caller: Caller, calendar_id: str, change: Ca
     merged = {name: terms[name] | given[name] for name in ("rules", "options") if given.get(name) is not None}
     new = parse(NewCalendar, terms | given | merged)
     _require_network(tx, new)
-    next_date = new.first_date
+    next_date = old.next_date if new.first_date == old.first_date else new.first_date
     if tx.scalar(sa.select(sa.exists().where(markets.c.calendar == calendar_id))):
         # Another zone would bill some hours twice, or not at all.
         fixed = [name for name in ("time_zone", "first_date") if getattr(new, name) != getattr(old, name)]
         if fixed:
             cause = "cannot change once a day is open; end this calendar with `last_date`, and create another"
             raise InputError(Fault((name,), cause, given[name]) for name in fixed)
-        next_date, moment = old.next_date, now(tx)
+        moment = now(tx)
         # Nobody could submit to the days that passed while it stood still, so they are not run now.
         while not old.running and next_date > old.first_date and new.gate_of(next_date) <= moment:
             next_date += timedelta(1)

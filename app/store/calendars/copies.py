@@ -77,7 +77,8 @@ def copy_standing(tx: Connection, market: Market, only: Among[ItemKey] | None = 
     """Bring a day's copies up to date. The caller holds the market's lock alone."""
     if market.calendar is None:
         return Copies()
-    latest = {(one.collection, one.id): one for one in latest_revisions(tx, market.id)}
+    ids = None if only is None else {item_id for _, item_id in only}
+    latest = {(one.collection, one.id): one for one in latest_revisions(tx, market.id, ids=ids)}
     wanted = [
         one
         for one in latest_standing(tx, market.calendar, only)

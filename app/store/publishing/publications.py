@@ -77,7 +77,7 @@ def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublicatio
     publication = _add_version(tx, caller, market, clearing_id, result_id, totals)
     if market.calendar is not None:
         keep_end_states(tx, market, publication.version, clearing_id, result_id)
-        tx.execute(markets.update().where(markets.c.id == market_id).values(held=None, held_detail=None))
+        _release_holds(tx, market)
     note(
         tx, caller, "clearing.publish", clearing_id, market_id, version=publication.version, replaces=current
     )
@@ -125,6 +125,13 @@ def _add_version(
     tx.execute(publications.insert().values(**row, result=result_id, key_id=caller.key_id))
     _issue_statements(tx, market.id, version, totals)
     return Publication(**row, delivery_date=market.delivery_date, calendar=market.calendar)
+
+
+def _release_holds(tx: Connection, market: Market) -> None:
+    """A later day's warning may have been about this one, so the calendar looks at each afresh."""
+    onward = markets.c.calendar == market.calendar, markets.c.delivery_date >= market.delivery_date
+    held = sa.or_(markets.c.id == market.id, markets.c.held == "warnings")
+    tx.execute(markets.update().where(*onward, held).values(held=None, held_detail=None))
 
 
 def _next_day_warnings(tx: Connection, market: Market) -> list[str]:

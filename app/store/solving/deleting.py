@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from gridclear.app.market.fields import Model
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import note
-from gridclear.app.store.bidding.markets import hold_market
+from gridclear.app.store.bidding.markets import hold_market, hold_row
 from gridclear.app.store.errors import Conflict
 from gridclear.app.store.solving.clearings import clearing_row
 from gridclear.app.store.solving.studies import get_study
@@ -68,6 +68,7 @@ def delete_market(tx: Connection, caller: Caller, market_id: str) -> Deleted:
         raise Conflict(
             f"The market {market_id!r} has been published, so it stays on the record; it can be voided."
         )
+    hold_row(tx, market_id, to_delete=True)
     clearings = sorted(tx.scalars(sa.select(jobs.c.id).where(jobs.c.market == market_id)))
     _delete_jobs(tx, clearings)
     tx.execute(studies.update().where(studies.c.market == market_id).values(market=None))
