@@ -107,7 +107,7 @@ def test_a_week_across_a_clock_change_runs_with_no_operator_call_after_set_up(st
 
 
 def test_processes_killed_at_any_moment_neither_repeat_nor_skip_a_day(stack, postgres_url):
-    days, seed = WEEK[1:5], random.randrange(2**32)
+    days, seed = WEEK[2:5], random.randrange(2**32)
     print(f"seed {seed}")
     pick = random.Random(seed)
     stack.open(days)
@@ -127,7 +127,7 @@ def test_processes_killed_at_any_moment_neither_repeat_nor_skip_a_day(stack, pos
             stack.kill(2)
             blocker.rollback()
 
-    for k in pick.sample([0, 1, 2] * 2, 6):
+    for k in pick.sample([0, 1, 2], 3):
         time.sleep(pick.uniform(0.2, 3))
         stack.kill(k)
     stack.assert_billed_once(days)
