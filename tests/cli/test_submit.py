@@ -149,3 +149,20 @@ def test_a_service_that_is_down_exits_1(offline, monkeypatch):
 def test_bad_input_is_named_before_anything_is_sent(offline, content, flags, settings, cause):
     done = offline(saved("a.json", content), *flags.split(), **settings)
     assert (done.exit_code, cause in done.stderr) == (2, True), done.output
+
+
+def test_standing_submissions_go_to_a_calendar_between_their_dates(gridclear, live):
+    network = live.operator.import_case(CASE).network
+    live.operator.create_calendar(
+        "c", network=network, time_zone="UTC", first_date="2099-06-01", gate_time="10:00"
+    )
+    send = partial(gridclear, "submit", url=live.url, key=live.key_of("owner-D"))
+    for file, last in ((saved("a.json", BID), "2099-06-02"), (saved("a.csv", BID_CSV), "2099-06-03")):
+        assert "The calendar c accepted 1 submission." in send(file, "--calendar", "c", "--to", last).stdout
+        assert [one["to_date"] for one in live.listed("calendars/c/bids")] == [last]
+    for flags in (
+        ["--calendar", "c", "--market", "m"],
+        ["--market", "m", "--to", "2099-06-02"],
+        ["--calendar", "c", "--from", "June"],
+    ):
+        assert send(file, *flags).exit_code == 2

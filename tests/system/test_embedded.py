@@ -65,3 +65,11 @@ def test_the_demo_shows_the_papers_prices_serves_until_stopped_and_leaves_nothin
         assert demo.stop() == 0
         assert not any(scratch.iterdir())
         assert not (tmp_path / "real").exists()
+
+
+def test_the_demo_runs_days_as_a_calendar(tmp_path):
+    with Stack(tmp_path) as stack:
+        shown = stack.run("demo", "--days", 2, "--exit").stdout
+    first, second = re.findall(r"is published, (\d+) hours. It began with G1 on for (\d+) h", shown)
+    assert int(second[1]) == int(first[0]) + int(first[1])
+    assert "Invoice of genco-1" in shown
