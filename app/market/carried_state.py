@@ -98,6 +98,9 @@ def _unit_from(
 
 
 def _store_from(offer: StorageOffer, mwh: float, periods: int, period_hours: float) -> StorageOffer:
+    if offer.final_mwh is not None and abs(mwh - offer.final_mwh) < _ROUNDING:
+        # Else rounding alone would count as a change of level, which forfeits make-whole.
+        mwh = offer.final_mwh
     offer = offer.model_copy(update={"initial_mwh": min(mwh, offer.capacity_mwh)})
     least, most = offer.reach_mwh(periods, period_hours)
     if offer.final_mwh is None or least <= offer.final_mwh <= most:

@@ -35,6 +35,7 @@ STORE = item("X", kind="storage", capacity_mwh=20, initial_mwh=10, charge_mw=2, 
             {"initial_hours": 1},
             {"must_run": [False, False, True]},
         ),
+        (STORE | {"final_mwh": 20 / 3}, {"initial_mwh": 6.666667}, {"initial_mwh": 20 / 3}),
         (STORE, {"initial_mwh": 35}, {"initial_mwh": 20}),
         (STORE | {"final_mwh": 10}, {"initial_mwh": 0}, {"final_mwh": 6}),
         (

@@ -1,5 +1,6 @@
 """Calendars: the list, a calendar's terms and days, its downloads, and invoices."""
 
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from fastapi import Form, Query, Request, Response
@@ -59,7 +60,12 @@ def calendar_page(request: Request, call: Visitor, calendar_id: CalendarPath, se
         opened = days.list_days(tx, call.caller, calendar_id, DateRange()).items
     listing = search.among(opened[::-1], lambda day: [str(day.delivery_date), day.state])
     held = next((day for day in opened if day.held), None)
-    return render(request, "calendars/calendar.html", calendar=calendar, listing=listing, held=held)
+    upcoming, taken = calendar.next_date, {day.delivery_date for day in opened}
+    while upcoming in taken:
+        upcoming += timedelta(1)
+    return render(
+        request, "calendars/calendar.html", calendar=calendar, listing=listing, held=held, upcoming=upcoming
+    )
 
 
 @router.post("/calendars/{calendar_id}")
