@@ -36,7 +36,7 @@ def store_calendar(database: Database, case: Case, days: int) -> StoredCalendar:
     """Clear one day, and publish a copy of it as each day of a calendar."""
     result, original = clear_once(database, case, "original")
     with database.write() as tx:
-        terms = {
+        terms: dict[str, object] = {
             "time_zone": "UTC",
             "period_minutes": case.period_minutes,
             "gate_time": "10:00",

@@ -12,7 +12,8 @@ import highspy
 
 
 class Nudge(NamedTuple):
-    """More net demand at a bus (`demand`), or a wider bound there after Λ (`up`, `down`).
+    """More net demand at a bus (`demand`), a wider bound there after Λ (`up`, `down`), or more of the
+    product that `bus` then names (`requirement`).
 
     The period counts from 1. The limits on shortages do not move with it.
     """
@@ -49,19 +50,24 @@ def slopes(case, result, kind, bus, period, step_mw=0.01):
     ) / mwh
 
 
-def best_profit(case, offer, prices):
+def best_profit(case, offer, prices, products=None):
     """The most that an offer can earn by scheduling itself at its bus's prices."""
 
     class PriceTaker(_Market):
         def demand(self, t):
             pass
 
+        def requirements(self, t):
+            for name, product in (products or {}).items():
+                self.costs.append(-product.shadow_price[t] * self.hours * self.provided[name, t])
+
         def network(self, t):
             at_bus = self.injection[offer.bus, t], self.up[offer.bus, t], self.down[offer.bus, t]
             for mw, price in zip(at_bus, (prices.lmp[t], prices.ump_up[t], -prices.ump_down[t]), strict=True):
                 self.costs.append(-price * self.hours * mw)
 
-    return -PriceTaker(case.model_copy(update={"offers": [offer]}), None, None).solve()
+    network = case.network.model_copy(update={"links": []})
+    return -PriceTaker(case.model_copy(update={"offers": [offer], "network": network}), None, None).solve()
 
 
 def at(series, t, default=None):
@@ -108,11 +114,16 @@ class _Market:
         self.costs = [0 * self.one]
         self.injection, self.up, self.down = (defaultdict(lambda: 0 * self.one) for _ in range(3))
         self.sheddable, self.spillable = defaultdict(float), defaultdict(float)
+        self.provided = defaultdict(lambda: 0 * self.one)
+        self.drawn, self.overloads = defaultdict(float), {}
+        for link in case.network.links:
+            self.link(link)
         for offer in case.offers:
             getattr(self, offer.kind)(offer)
         for t in self.day:
             self.demand(t)
             self.network(t)
+            self.requirements(t)
 
     def solve(self):
         self.model.minimize(self.model.qsum(self.costs))
@@ -150,14 +161,70 @@ class _Market:
             held.append(mw)
         return held
 
+    def products(self, offer, t):
+        """The MW of upward products, and of downward ones."""
+        held = {"up": 0 * self.one, "down": 0 * self.one}
+        products = {one.id: one for one in self.case.reserve_products}
+
+        def counted(name):
+            return {name}.union(*map(counted, products[name].counts_toward))
+
+        for name, terms in offer.products.items():
+            product = products[name]
+            if offer.bus not in (product.buses or self.buses):
+                continue
+            ramp = getattr(offer, f"ramp_{product.direction}_mw_per_hour", None)
+            in_time = ramp * product.response_minutes / 60 if ramp and product.response_minutes else math.inf
+            mw = self.variable(0, min(at(terms.cap_mw, t, math.inf), in_time), at(terms.price, t))
+            held[product.direction] += mw
+            for other in counted(name):
+                if offer.bus in (products[other].buses or self.buses):
+                    self.provided[other, t] += mw
+        return held.values()
+
+    def requirements(self, t):
+        for product in self.case.reserve_products:
+            mw, price = (
+                at(product.requirement_mw, t),
+                product.shortage_price or self.case.rules.reserve_shortage_price,
+            )
+            short = self.variable(0, mw, price) if price else 0
+            self.need(self.provided[product.id, t] + short >= mw + self.nudged("requirement", product.id, t))
+
+    def link(self, link):
+        for t in self.day:
+            low, high = at(link.min_mw, t), at(link.max_mw, t)
+            mw = self.variable(low, high)
+            self.injection[link.from_bus, t] -= mw
+            self.injection[link.to_bus, t] += mw
+            for sender, receiver, forced in (
+                (link.from_bus, link.to_bus, low),
+                (link.to_bus, link.from_bus, -high),
+            ):
+                self.drawn[sender, t] += max(forced, 0)
+                self.spillable[receiver, t] += max(forced, 0)
+
     def renewable(self, offer):
         for t in self.day:
             forecast = at(offer.forecast_mw, t)
-            self.injection[offer.bus, t] += self.variable(at(offer.min_mw, t), forecast, at(offer.price, t))
+            mw = self.variable(at(offer.min_mw, t), forecast, at(offer.price, t))
+            (up, down), (more, less) = self.reserves(offer, t), self.products(offer, t)
+            self.need(mw + up + more <= forecast, mw - down - less >= at(offer.min_mw, t))
+            self.need(
+                *(
+                    held <= 0
+                    for held, terms in ((up, offer.reserve_up), (down, offer.reserve_down))
+                    if not terms
+                )
+            )
+            self.injection[offer.bus, t] += mw
             self.spillable[offer.bus, t] += forecast
 
     def storage(self, offer):
-        stored = offer.initial_mwh * self.one
+        stored, kept = offer.initial_mwh * self.one, (1 - offer.standing_loss_per_hour) ** self.hours
+        least = most = offer.initial_mwh if offer.final_mwh is None else offer.final_mwh
+        if (offer.final_min_mwh, offer.final_max_mwh) != (None, None):
+            least, most = max(offer.final_min_mwh or 0, offer.min_mwh), at(offer.final_max_mwh, 0, math.inf)
         for t in self.day:
             most_in, most_out = at(offer.charge_mw, t), at(offer.discharge_mw, t)
             charge = self.variable(0, most_in, at(offer.charge_price, t))
@@ -171,21 +238,23 @@ class _Market:
                 mw = self.result.offers[offer.id].mw[t]
                 self.need(charge <= most_in * (mw < 0), discharge <= most_out * (mw > 0))
             stored = (
-                stored
+                kept * stored
                 + (offer.charge_efficiency * charge - discharge * (1 / offer.discharge_efficiency))
                 * self.hours
             )
-            self.need(stored >= 0, stored <= offer.capacity_mwh)
-            up, down = self.reserves(offer, t)
+            self.need(stored >= offer.min_mwh, stored <= offer.capacity_mwh)
+            up, down = (a + b for a, b in zip(self.reserves(offer, t), self.products(offer, t), strict=True))
+            if self.case.rules.overload_price and offer.initial_mwh * kept ** len(self.day) < least:
+                self.drawn[offer.bus, t] += most_in
             self.need(
                 up <= most_out - discharge + charge,
-                up * self.hours <= stored * offer.discharge_efficiency,
+                up * self.hours <= (stored - offer.min_mwh) * offer.discharge_efficiency,
                 down <= most_in + discharge - charge,
                 down * self.hours * offer.charge_efficiency <= offer.capacity_mwh - stored,
             )
             self.injection[offer.bus, t] += discharge - charge
             self.spillable[offer.bus, t] += most_out
-        self.need(stored == (offer.initial_mwh if offer.final_mwh is None else offer.final_mwh))
+        self.need(stored >= least, stored <= min(most, offer.capacity_mwh))
 
     def thermal(self, offer):
         on, starts, stops = self.commitment(offer)
@@ -194,6 +263,7 @@ class _Market:
         ]
         far = 2 * max(abs(mw) for mw in (*itertools.chain(*edges), offer.initial_mw))
         before, low_before, high_before = offer.initial_mw * self.one, offer.initial_mw, offer.initial_mw
+        more_before = 0
         for t in self.day:
             low = edges[t][0]
             high = max(low, min(edges[t][-1], at(offer.max_mw, t, math.inf)))
@@ -202,24 +272,28 @@ class _Market:
                 mw = mw + self.variable(0, end - begin, at(segment.price, t))
             self.costs.append(at(offer.min_load_cost, t) * self.hours * on[t])
 
-            up, down = self.reserves(offer, t)
-            self.need(mw + up <= high * on[t], mw - down >= low * on[t])
+            (up, down), (more, less) = self.reserves(offer, t), self.products(offer, t)
+            self.need(mw + up + more <= high * on[t], mw - down - less >= low * on[t])
             at_start = self.switching_limit(offer.startup_mw, low, offer.ramp_up_mw_per_hour, far)
-            self.need(mw + up <= at_start + far * (1 - starts[t]))
+            self.need(mw + up + more <= at_start + far * (1 - starts[t]))
             if at(offer.available, t):
                 last_low = edges[max(t - 1, 0)][0]
                 at_stop = self.switching_limit(offer.shutdown_mw, last_low, offer.ramp_down_mw_per_hour, far)
-                self.need(before <= at_stop + far * (1 - stops[t]))
+                self.need(before + more_before <= at_stop + far * (1 - stops[t]))
             unless_on_in_both = far * (1 - on[t] + starts[t])
             if offer.ramp_up_mw_per_hour is not None:
                 ramp = offer.ramp_up_mw_per_hour * self.hours
-                self.need(up <= ramp, mw - before <= max(ramp, low - low_before) + unless_on_in_both)
+                self.need(up <= ramp, mw + more - before <= max(ramp, low - low_before) + unless_on_in_both)
             if offer.ramp_down_mw_per_hour is not None:
                 ramp = offer.ramp_down_mw_per_hour * self.hours
                 self.need(down <= ramp, before - mw <= max(ramp, high_before - high) + unless_on_in_both)
             self.injection[offer.bus, t] += mw
             self.spillable[offer.bus, t] += max(high, 0)
-            before, low_before, high_before = mw, low, high
+            if self.case.rules.overload_price and (
+                offer.initial_hours > 0 or any(at(offer.must_run, k) for k in self.day)
+            ):
+                self.drawn[offer.bus, t] += max(-low, 0)
+            before, low_before, high_before, more_before = mw, low, high, more
 
     def switching_limit(self, given, low, ramp, far):
         if given is not None:
@@ -274,7 +348,7 @@ class _Market:
         for bus in self.buses:
             self.injection[bus, t] -= self.nudged("demand", bus, t)
             if price := self.case.rules.shortage_price:
-                self.injection[bus, t] += self.variable(0, self.sheddable[bus, t], price)
+                self.injection[bus, t] += self.variable(0, self.sheddable[bus, t] + self.drawn[bus, t], price)
                 self.injection[bus, t] -= self.variable(0, self.spillable[bus, t], price)
 
     def network(self, t):
@@ -314,13 +388,26 @@ class _Market:
     def power_flow(self, injection, lines, t, emergency=False):
         """Kirchhoff's laws in one island. Angles are in radians times `base_mva`."""
         angle = {bus: self.variable(-math.inf) if k else 0 * self.one for k, bus in enumerate(injection)}
-        surplus = dict(injection)
+        surplus, flows = dict(injection), {}
         for line in lines:
             limit = at(line.limit_mw, t, math.inf)
             limit = at(line.emergency_limit_mw, t, limit) if emergency else limit
-            flow = self.variable(-limit, limit) if self.case.rules.line_limits else self.variable(-math.inf)
+            flows[line.id] = flow = self.variable(-math.inf)
+            self.limit(flow, limit, (line.id, t, emergency))
             shift = self.case.network.base_mva * math.radians(line.phase_shift_degrees)
             self.need(line.reactance_pu * flow == angle[line.from_bus] - angle[line.to_bus] - shift)
             surplus[line.from_bus] = surplus[line.from_bus] - flow
             surplus[line.to_bus] = surplus[line.to_bus] + flow
         self.need(*(mw == 0 for mw in surplus.values()))
+        for interface in () if emergency else self.case.network.interfaces:
+            if terms := [weight * flows[name] for name, weight in interface.lines.items() if name in flows]:
+                self.limit(self.model.qsum(terms), at(interface.limit_mw, t), (interface.id, t, False))
+
+    def limit(self, flow, limit_mw, which):
+        rules = self.case.rules
+        if not rules.line_limits or limit_mw == math.inf:
+            return
+        if rules.overload_price and which not in self.overloads:
+            self.overloads[which] = self.variable(price=rules.overload_price)
+        allowed = self.overloads.get(which, 0) + limit_mw
+        self.need(flow <= allowed, -1 * flow <= allowed)

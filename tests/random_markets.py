@@ -23,6 +23,18 @@ def full_market(seed):
     return parse(Case, draw.case)
 
 
+def wide_market(seed):
+    """A full market with reserve products, reserve from wind, a link, an interface, a tie and soft limits."""
+    draw = _Draw(seed)
+    draw.vary_units()
+    draw.add_resources()
+    draw.vary_network()
+    draw.vary_rules()
+    draw.add_products()
+    draw.widen_network()
+    return parse(Case, draw.case)
+
+
 def round_market(seed):
     """Few and round numbers, so that prices tie, and demand often ends at a limit or at a segment's end."""
     rng = random.Random(seed)
@@ -258,3 +270,68 @@ class _Draw:
             rules["scheme"] = "traditional"
         if self.chance(0.08):
             rules["line_limits"] = False
+
+    def add_products(self):
+        rng = self.rng
+        zone = rng.choice([None, rng.sample(self.buses, 4)])
+        self.case["reserve_products"] = [
+            {
+                "id": "reg",
+                "direction": "up",
+                "requirement_mw": self.series(2, 10),
+                "response_minutes": 5,
+                "counts_toward": ["spin"],
+            },
+            {
+                "id": "spin",
+                "direction": "up",
+                "requirement_mw": self.series(10, 40),
+                "buses": zone,
+                "response_minutes": 30,
+                "shortage_price": rng.choice([None, 12]),
+            },
+            {"id": "drop", "direction": "down", "requirement_mw": self.number(5, 40), "shortage_price": 200},
+        ]
+        for offer in self.case["offers"]:
+            terms = [
+                {},
+                {"price": self.number(0.5, 8)},
+                {"price": self.series(0, 5), "cap_mw": self.number(2, 9)},
+            ]
+            offer["products"] = {
+                name: rng.choice(terms) for name in ("reg", "spin", "drop") if self.chance(0.75)
+            }
+            if offer["id"] == "W":
+                offer |= {"reserve_up": rng.choice([None, {}]), "reserve_down": {}} | self.reserve_offers()
+            if offer["id"] == "S":
+                offer |= {"min_mwh": rng.choice([0, 8]), "standing_loss_per_hour": rng.choice([0, 0.03])}
+                offer |= rng.choice(
+                    [{}, {"final_mwh": None, "final_min_mwh": 12, "final_max_mwh": rng.choice([None, 22])}]
+                )
+
+    def widen_network(self):
+        rng, network = self.rng, self.case["network"]
+        start, end = rng.sample([bus["id"] for bus in network["buses"]][-4:], 2)
+        network["links"] = [
+            {
+                "id": "DC",
+                "from_bus": start,
+                "to_bus": end,
+                "min_mw": rng.choice([-12, 0, 3]),
+                "max_mw": self.series(5, 20),
+            }
+        ]
+        ring = self.lines[: len(self.buses)]
+        weights = {one["id"]: rng.choice([1, -1, 0.5]) for one in rng.sample(ring, 2)}
+        network["interfaces"] = [{"id": "cut", "lines": weights, "limit_mw": self.series(8, 30)}]
+        if self.chance(0.6):
+            tie = rng.choice([one for one in ring if one["reactance_pu"] > 0])
+            tie |= {"reactance_pu": 0, "phase_shift_degrees": 0}
+            if self.chance(0.5):
+                network["contingencies"] = sorted({*network.get("contingencies", ()), tie["id"]})
+        if self.chance(0.6):
+            self.case["rules"]["overload_price"] = rng.choice([6, 40, 500])
+        if self.chance(0.2):
+            self.case["period_minutes"] = 5
+            (battery,) = (offer for offer in self.case["offers"] if offer["id"] == "S")
+            battery |= {"final_mwh": None, "final_min_mwh": 9}

@@ -2,11 +2,11 @@
 
 import math
 
+from gridclear.app.clearing.building import build_model
 from gridclear.app.clearing.clock import Clock, OutOfTime
 from gridclear.app.clearing.diagnosis import diagnose, diagnose_loop_flows, relief_case
 from gridclear.app.clearing.loop import Loop
 from gridclear.app.clearing.master import Master
-from gridclear.app.clearing.model import build_model
 from gridclear.app.clearing.opportunity import lost_opportunities
 from gridclear.app.clearing.outcome import after_the_draw, read_outcome, with_lost_opportunities
 from gridclear.app.clearing.prices import Prices

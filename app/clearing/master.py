@@ -34,6 +34,8 @@ class PriceEffect:
     scenario: Deviation | None = None
     contingency: tuple[int, int] | None = None
     """The line that is limited and the one that is lost."""
+    product: str | None = None
+    """The reserve product whose requirement the row is."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,14 @@ class LpRow:
 
     def fingerprint(self) -> int:
         """The same for a row that is found again."""
-        return hash((self.columns.tobytes(), self.factors.round(12).tobytes(), round(self.high, 9)))
+        return hash(
+            (
+                self.columns.tobytes(),
+                self.factors.round(12).tobytes(),
+                round(self.low, 9),
+                round(self.high, 9),
+            )
+        )
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,8 @@ class Point:
     flow_mw: Array
     reserve_up_mw: Array
     reserve_down_mw: Array
+    overload_mw: Array
+    """[normal or emergency limit, period, line]: the MW bought beyond it."""
     balance_duals: list[Array]
     """λ by period and island, in $ a MW for the period."""
     binding: list[tuple[PriceEffect, float]]
@@ -104,6 +115,13 @@ class Master:
         self.rows: list[LpRow] = []
         self._added: list[sparse.csr_array] = []
         self.add([self._balance(t, k) for t, top in enumerate(grid.topologies) for k in range(top.islands)])
+        self.add(
+            [
+                LpRow(columns, np.ones(len(columns)), mw, np.inf, PriceEffect(t, product=requirement.product))
+                for requirement in model.requirements
+                for t, (columns, mw) in enumerate(zip(requirement.columns.T, requirement.mw, strict=True))
+            ]
+        )
 
     def add(self, rows: list[LpRow]) -> None:
         if not rows:
@@ -174,9 +192,13 @@ class Master:
             flow_mw=np.array([top.flows(mw) for top, mw in zip(grid.topologies, injection, strict=True)]),
             reserve_up_mw=self.reserve_up.by_bus(solution, buses).clip(min=0),
             reserve_down_mw=self.reserve_down.by_bus(solution, buses).clip(min=0),
+            overload_mw=self.overloads_at(solution).clip(min=0),
             balance_duals=np.split(duals, np.cumsum([top.islands for top in grid.topologies]))[:-1],
             binding=[(effect, price) for effect, price in priced if effect],
         )
+
+    def overloads_at(self, solution: Array) -> Array:
+        return np.where(self.model.overloads < 0, 0.0, solution[self.model.overloads])
 
     def _leaks(self) -> bool:
         """A warm solve holds a choice only to tolerance, and 1e-7 of a huge unit is real power.

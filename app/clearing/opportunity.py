@@ -19,6 +19,8 @@ def lost_opportunities(master: Master, solution: Array, prices: Prices, hours: f
         (master.reserve_down, -prices.ump_down),
     ):
         np.subtract.at(loss, terms.columns, terms.factors * price.round(6).T[terms.bus] * hours)
+    for requirement in model.requirements:
+        loss[requirement.columns] -= prices.products[requirement.product].round(6) * hours
 
     best = solution.copy()
     if model.offers:

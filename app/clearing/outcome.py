@@ -12,13 +12,17 @@ from gridclear.app.clearing.ties.decision import Decision
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import Array
 from gridclear.app.market.order import identical_units
+from gridclear.app.market.products import counted_toward
 from gridclear.app.market.result import (
     BidAward,
     BindingContingency,
     BusPrices,
     LineFlow,
+    LinkFlow,
     OfferAward,
     Outcome,
+    Overload,
+    ProductResult,
     Proof,
     Scenario,
     ScenarioLine,
@@ -34,17 +38,22 @@ def read_outcome(case: Case, master: Master, decision: Decision, lower_bound: fl
     gap = (cost - bound) / max(abs(cost), 1e-6)
     served = _served(master, point.solution)
     scenarios = _scenarios(master, schedule, prices)
+    flows, buses = _lines(master, schedule, prices, scenarios), _buses(master, prices, served)
     return Outcome(
         status="optimal" if gap <= case.rules.gap + 1e-6 or cost - bound <= 0.005 else "feasible",
         cost=_rounded(cost),
         lower_bound=_rounded(bound),
         gap=round(gap, 9),
-        buses=_buses(master, prices, served),
+        buses=buses,
         offers={
             name: _award(model.offers[name], point.solution) for name in sorted(model.offers, key=id_order)
         },
         bids={name: BidAward(mw=_rounded(served[name])) for name in sorted(served, key=id_order)},
-        lines=_lines(master, schedule, prices, scenarios),
+        lines={line.id: flows[line.id] for line in case.network.lines},
+        interfaces={interface.id: flows[interface.id] for interface in case.network.interfaces},
+        links=_links(case, master, point.solution, buses),
+        products=_products(case, master, point.solution, prices),
+        overloads=_overloads(master, schedule),
         scenarios=scenarios,
         contingencies=_contingencies(master, schedule, prices),
         shortages=_shortages(master, point.solution),
@@ -85,6 +94,9 @@ def _award(resource: Resource, solution: Array) -> OfferAward:
         cost=_rounded(resource.cost.values(solution).sum()),
         committed=(reported["committed"] > 0.5).tolist() if "committed" in reported else None,
         stored_mwh=_rounded(reported["stored_mwh"]) if "stored_mwh" in reported else None,
+        products={
+            name: _rounded(solution[columns].clip(min=0)) for name, columns in resource.products.items()
+        },
     )
 
 
@@ -117,13 +129,14 @@ def _buses(master: Master, prices: Prices, served: dict[str, Array]) -> dict[str
 
 def _scenarios(master: Master, schedule: Schedule, prices: Prices) -> list[Scenario]:
     grid, scenarios = master.grid, []
+    limit_mw = grid.limit_mw + schedule.point.overload_mw[0]
     for deviation, priced in prices.scenarios.items():
         t, buses = deviation.uncertainty.period, deviation.uncertainty.buses
         names, flow = [grid.network.buses[bus].id for bus in buses], schedule.point.flow_mw[t]
         lines = {
-            grid.network.lines[line].id: ScenarioLine(
+            grid.line_ids[line]: ScenarioLine(
                 shadow_price=_rounded(price),
-                room_mw=_rounded(max(grid.limit_mw[t, line] - np.sign(price) * flow[line], 0)),
+                room_mw=_rounded(max(limit_mw[t, line] - np.sign(price) * flow[line], 0)),
             )
             for line, price in sorted(priced.lines.items())
             if _rounded(price)
@@ -168,6 +181,43 @@ def _contingencies(master: Master, schedule: Schedule, prices: Prices) -> list[B
         )
         for (t, line, lost), price in sorted(prices.contingencies.items())
         if _rounded(price)
+    ]
+
+
+def _links(case: Case, master: Master, solution: Array, buses: dict[str, BusPrices]) -> dict[str, LinkFlow]:
+    return {
+        link.id: LinkFlow(
+            flow_mw=_rounded(solution[master.model.links[link.id].reported["flow_mw"]]),
+            shadow_price=_rounded(np.subtract(buses[link.to_bus].lmp, buses[link.from_bus].lmp)),
+        )
+        for link in case.network.links
+    }
+
+
+def _products(case: Case, master: Master, solution: Array, prices: Prices) -> dict[str, ProductResult]:
+    model, found, nothing = master.model, {}, np.zeros(case.periods)
+    for name, counted in counted_toward(case.reserve_products).items():
+        awards = (solution[offer.products[name]] for offer in model.offers.values() if name in offer.products)
+        short = model.product_shortages.get(name)
+        found[name] = ProductResult(
+            price=_rounded(sum((prices.products[one.id].round(6) for one in counted), nothing)),
+            shadow_price=_rounded(prices.products[name]),
+            awarded_mw=_rounded(sum(awards, nothing)),
+            shortage_mw=_rounded(solution[short.reported["mw"]].clip(min=0) if short else nothing),
+        )
+    return found
+
+
+def _overloads(master: Master, schedule: Schedule) -> list[Overload]:
+    overload_mw = schedule.point.overload_mw.round(6)
+    return [
+        Overload(
+            period=t + 1,
+            line=master.grid.line_ids[line],
+            after_loss=bool(after),
+            mw=overload_mw.item(after, t, line),
+        )
+        for t, line, after in np.argwhere(overload_mw.transpose(1, 2, 0) > 0).tolist()
     ]
 
 

@@ -41,8 +41,13 @@ class Prices:
         self.shadow = np.zeros_like(point.flow_mw)
         self.scenarios: dict[Deviation, ScenarioPrices] = defaultdict(ScenarioPrices)
         self.contingencies: dict[tuple[int, int, int], float] = defaultdict(float)
+        self.products: dict[str, Array] = defaultdict(lambda: np.zeros(grid.periods))
+        """The shadow price of each requirement, by period."""
         for effect, dual in point.binding:
             t, price = effect.period, dual / hours
+            if effect.product is not None:
+                self.products[effect.product][t] -= price
+                continue
             self.lmp[t] -= price * grid.topologies[t].shift_sum(effect.lines)
             if effect.contingency:
                 self.contingencies[t, *effect.contingency] += price

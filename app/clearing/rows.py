@@ -1,6 +1,6 @@
 """The rows that the loop adds to the master: line limits, and scenarios with their moves projected out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,20 +16,32 @@ class Cut:
     lines: dict[int, float]
 
 
-def limit_row(master: Master, period: int, line: int, lost: int | None = None) -> LpRow:
+def limit_rows(master: Master, period: int, line: int, lost: int | None = None) -> list[LpRow]:
     """−F ≤ f[line] ≤ F, in the intact network or after the loss of a line."""
     grid = master.grid
     limit = (grid.limit_mw if lost is None else grid.emergency_limit_mw)[period, line]
     weights = grid.line_weights(period, line, lost)
     columns, factors, constant = master.flow_terms(period, weights)
     effect = PriceEffect(period, weights, contingency=None if lost is None else (line, lost))
-    return LpRow(columns, factors, -limit - constant, limit - constant, effect)
+    row = LpRow(columns, factors, -limit - constant, limit - constant, effect)
+    return softened(row, master.model.overloads[int(lost is not None), period, line])
+
+
+def softened(row: LpRow, overload: int) -> list[LpRow]:
+    """A two-sided limit, as a row for each side if the column `overload` may pass it."""
+    if overload < 0:
+        return [row]
+    columns = np.r_[row.columns, overload]
+    return [
+        replace(row, columns=columns, factors=np.r_[row.factors, -1], low=-np.inf),
+        replace(row, columns=columns, factors=np.r_[row.factors, 1], high=np.inf),
+    ]
 
 
 def cut_row(master: Master, uncertainty: UncertaintySet, cut: Cut) -> LpRow:
     """Σ_i (π⁺·r⁺[i] + π⁻·r⁻[i]) + Σ_l (|η[l]|·F[l] − η[l]·f[l]) ≥ max π·ε, where π = μ − Σ_l Γ[l]·η[l].
 
-    Every robust schedule meets this row, whatever μ and η are.
+    Every robust schedule meets this row, whatever μ and η are. F includes any overload that is bought.
     """
     t, up, down = uncertainty.period, master.reserve_up, master.reserve_down
     topology = master.grid.topologies[t]
@@ -37,9 +49,16 @@ def cut_row(master: Master, uncertainty: UncertaintySet, cut: Cut) -> LpRow:
     deviation = uncertainty.worst(prices[uncertainty.buses])
     columns, factors, constant = master.flow_terms(t, cut.lines)
     capacity = sum(abs(weight) * master.grid.limit_mw[t, line] for line, weight in cut.lines.items())
+    overloads = master.model.overloads[0, t, list(cut.lines)]
+    soft = overloads >= 0
     return LpRow(
-        np.r_[columns, up.columns[:, t], down.columns[:, t]],
-        np.r_[factors, -prices[up.bus].clip(min=0), prices[down.bus].clip(max=0)],
+        np.r_[columns, up.columns[:, t], down.columns[:, t], overloads[soft]],
+        np.r_[
+            factors,
+            -prices[up.bus].clip(min=0),
+            prices[down.bus].clip(max=0),
+            -np.abs(list(cut.lines.values()))[soft],
+        ],
         -np.inf,
         capacity - constant - prices[uncertainty.buses] @ deviation,
         PriceEffect(t, cut.lines, cut.level, Deviation(uncertainty, deviation)),

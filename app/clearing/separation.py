@@ -1,11 +1,12 @@
 """Finds the rows that a point of the master breaks."""
 
+import math
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from gridclear.app.clearing.master import LpRow, Master, Point
-from gridclear.app.clearing.rows import Cut, cut_row, limit_row, total_rows
+from gridclear.app.clearing.rows import Cut, cut_row, limit_rows, total_rows
 from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problems
 from gridclear.app.clearing.search.steps import Depth, search
 from gridclear.app.market.errors import ClearingError
@@ -42,12 +43,17 @@ class Separator:
         return replace(findings, rows=[self._with_margin(row) for row in findings.rows])
 
     def broken_rows(self, point: Point, prove: bool, periods: Collection[int]) -> Findings:
-        master = self._master
+        master, grid = self._master, self._master.grid
         with master.clock.timing("search"):
             rows = [
-                limit_row(master, t, overload.line, overload.lost)
+                row
                 for t in periods
-                for overload in master.grid.overloads(t, point.flow_mw[t], TOLERANCE_MW / 2)[:_LIMITS_A_ROUND]
+                for excess in grid.overloads(t, point.flow_mw[t], TOLERANCE_MW / 2, point.overload_mw[:, t])[
+                    :_LIMITS_A_ROUND
+                ]
+                for row in _on_the_broken_side(
+                    limit_rows(master, t, excess.line, excess.lost), excess.flow_mw
+                )
             ]
             sets = [uncertainty for uncertainty in self.sets if uncertainty.period in periods]
             if not self.robust:
@@ -95,3 +101,7 @@ class Separator:
             cut = Cut(violation.level + self._problems.offset(uncertainty, lines), lines)
             rows.append(cut_row(self._master, uncertainty, cut))
         return rows
+
+
+def _on_the_broken_side(rows: list[LpRow], flow_mw: float) -> list[LpRow]:
+    return [row for row in rows if math.isfinite(row.high if flow_mw > 0 else row.low)]

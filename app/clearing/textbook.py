@@ -8,7 +8,7 @@ import numpy as np
 
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.master import Deviation, LpRow, Point, PriceEffect
-from gridclear.app.clearing.rows import limit_row
+from gridclear.app.clearing.rows import limit_rows, softened
 from gridclear.app.clearing.search.exact import exact_search
 from gridclear.app.clearing.search.problem import TOLERANCE_MW
 from gridclear.app.clearing.separation import Findings, Separator
@@ -23,7 +23,8 @@ class TextbookSeparator(Separator):
         master = self._master
         for t, limits in enumerate(master.grid.limit_mw):
             master.clock.check()
-            master.add([limit_row(master, t, line) for line in np.flatnonzero(np.isfinite(limits)).tolist()])
+            lines = np.flatnonzero(np.isfinite(limits)).tolist()
+            master.add([row for line in lines for row in limit_rows(master, t, line)])
         if not self.robust:
             super()._add_first_rows()
 
@@ -75,5 +76,6 @@ class TextbookSeparator(Separator):
             constant -= float(shift[uncertainty.buses] @ scenario.mw)
             bounds = -limits[line] - constant, limits[line] - constant
             effect = PriceEffect(t, {line: 1.0}, scenario=scenario)
-            rows.append(LpRow(np.r_[columns, moves], np.r_[factors, shift[buses]], *bounds, effect))
+            row = LpRow(np.r_[columns, moves], np.r_[factors, shift[buses]], *bounds, effect)
+            rows += softened(row, master.model.overloads[0, t, line])
         return rows

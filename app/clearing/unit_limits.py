@@ -54,7 +54,12 @@ def _suspects(case: Case, relieved: Outcome) -> Iterator[tuple[UnitLimit, dict[s
     """The limits of the units that could do more in a period that is short, or less in one with a surplus."""
     short, over = np.zeros((2, case.periods), dtype=bool)
     for shortage in relieved.shortages:
-        (short if shortage.kind in ("shed", "uncovered_up") else over)[shortage.period - 1] = True
+        (short if shortage.kind in ("shed", "unsupplied", "uncovered_up") else over)[shortage.period - 1] = (
+            True
+        )
+    for product in case.reserve_products:
+        # More of a product in either direction may take another unit on.
+        short |= np.array(relieved.products[product.id].shortage_mw) > 0
     for unit in case.offers:
         if not isinstance(unit, ThermalOffer):
             continue

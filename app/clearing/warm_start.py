@@ -7,7 +7,7 @@ import numpy as np
 
 from gridclear.app.clearing.commitment import WHOLE
 from gridclear.app.clearing.master import LpRow, Master
-from gridclear.app.clearing.rows import Cut, cut_row, limit_row
+from gridclear.app.clearing.rows import Cut, cut_row, limit_rows
 from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Result, Scenario
 from gridclear.app.market.uncertainty import UncertaintySet
@@ -18,10 +18,11 @@ _NEARLY_FULL = 0.98
 def earlier_rows(master: Master, sets: list[UncertaintySet], earlier: Result) -> list[LpRow]:
     """The limits of lines that were nearly full, and the scenarios that bound in the periods of `sets`."""
     grid, rows = master.grid, []
+    flows = earlier.lines | earlier.interfaces
     for name, line in grid.line_index.items():
-        if name in earlier.lines:
-            full = abs(np.array(earlier.lines[name].flow_mw)) >= _NEARLY_FULL * grid.limit_mw[:, line]
-            rows += [limit_row(master, t, line) for t in np.flatnonzero(full).tolist()]
+        if name in flows:
+            full = abs(np.array(flows[name].flow_mw)) >= _NEARLY_FULL * grid.limit_mw[:, line]
+            rows += [row for t in np.flatnonzero(full).tolist() for row in limit_rows(master, t, line)]
     for uncertainty in sets:
         for scenario in earlier.scenarios:
             if scenario.period == uncertainty.period + 1 and (cut := _cut(master, uncertainty, scenario)):

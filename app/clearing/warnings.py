@@ -5,18 +5,28 @@ from collections import defaultdict
 from gridclear.app.clearing.diagnosis import shortages_in_words
 from gridclear.app.market.case import Case
 from gridclear.app.market.grid import Grid
+from gridclear.app.market.links import joined_regions
 from gridclear.app.market.result import Outcome
 from gridclear.app.market.rights import rights_faults
 from gridclear.app.market.wording import periods_in_words
 
 
 def warnings_for(case: Case, grid: Grid, outcome: Outcome) -> list[str]:
-    warnings = shortages_in_words(outcome.shortages)
+    warnings = shortages_in_words(outcome)
+    passed = defaultdict(list)
+    for overload in outcome.overloads:
+        passed[f"{'emergency ' * overload.after_loss}limit of {overload.line}"].append(overload)
+    warnings += [
+        f"The {limit} is passed in {periods_in_words(one.period for one in found)}, "
+        f"by up to {max(one.mw for one in found):,.3f} MW."
+        for limit, found in passed.items()
+    ]
     warnings += [
         f"Round-off kept the rule for ties from deciding the {what}. They are valid, but others may be too."
         for what in outcome.undecided
     ]
-    if split := [t + 1 for t, topology in enumerate(grid.topologies) if topology.islands > 1]:
+    regions = joined_regions(grid)
+    if split := [t + 1 for t, region in enumerate(regions) if region.any()]:
         warnings.append(
             f"The network has islands in {periods_in_words(split)}; each balances and prices alone."
         )

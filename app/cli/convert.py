@@ -32,6 +32,7 @@ def convert(
     segments: Annotated[
         int | None, typer.Option(help="MATPOWER: steps for a curved cost; 10 by default.")
     ] = None,
+    reserves: Annotated[bool, typer.Option(help="pglib-uc: keep the spinning reserve requirement.")] = True,
 ) -> None:
     """Make a case file from another format.
 
@@ -48,6 +49,7 @@ def convert(
         "uncertainty": uncertainty,
         "system_budget": system_budget,
         "segments": segments,
+        "reserves": reserves,
     }
     with blamed_on_flags():
         options = parse(ConvertOptions, given(flags))

@@ -42,6 +42,8 @@ class ConvertOptions(Model):
     """How many buses may be at their bounds at once."""
     segments: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 10
     """MATPOWER: the equal steps into which a curved cost is cut."""
+    reserves: bool = True
+    """pglib-uc: false leaves out the spinning reserve requirement."""
 
     @property
     def hourly_shape(self) -> Sequence[float] | None:

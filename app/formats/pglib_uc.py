@@ -12,6 +12,7 @@ from gridclear.app.market.parsing import parse
 from gridclear.app.market.wording import names_in_words
 
 _BUS = "system"
+_SPINNING = "spinning"
 
 
 class _Part(BaseModel):
@@ -61,10 +62,13 @@ class _Instance(_Part):
     renewable_generators: dict[str, _Renewable] = {}
 
 
-def read_pglib_uc(data: Any, name: str) -> Converted:
+def read_pglib_uc(data: Any, name: str, with_reserves: bool = True) -> Converted:
     instance = parse(_Instance, data)
     units = {unit: _thermal(fields) for unit, fields in instance.thermal_generators.items()}
-    offers = [offer | {"id": unit} for unit, (offer, _) in units.items()]
+    spinning = [{"id": _SPINNING, "direction": "up", "requirement_mw": instance.reserves}]
+    products = spinning if with_reserves and any(instance.reserves) else []
+    eligible: dict[str, Any] = {"products": {_SPINNING: {}}} if products else {}
+    offers = [offer | eligible | {"id": unit} for unit, (offer, _) in units.items()]
     offers += [
         {
             "kind": "renewable",
@@ -76,6 +80,7 @@ def read_pglib_uc(data: Any, name: str) -> Converted:
     ]
     case = {
         "name": name,
+        "reserve_products": products,
         "periods": instance.time_periods,
         "network": {"buses": [{"id": _BUS}]},
         "offers": [offer | {"participant": GENERATOR, "bus": _BUS} for offer in offers],
@@ -87,11 +92,6 @@ def read_pglib_uc(data: Any, name: str) -> Converted:
         raise InputError(_by_unit(fault, offers) for fault in error.faults) from None
 
     warnings = []
-    if any(instance.reserves):
-        warnings.append(
-            f"The spinning reserve requirement, of up to {max(instance.reserves):,.1f} MW, is left out: "
-            "the market holds reserve for declared uncertainty."
-        )
     if lowered := [unit for unit, (_, is_lowered) in units.items() if is_lowered]:
         warnings.append(
             f"Costs that are not convex are replaced by their convex hull: {names_in_words(lowered)}."
@@ -135,6 +135,8 @@ def _by_unit(fault: Fault, offers: list[dict[str, Any]]) -> Fault:
     match fault.location:
         case ("offers", int(k), *rest):
             return Fault((f"unit {offers[k]['id']}", *rest), fault.message, fault.value)
+        case ("reserve_products", 0, "requirement_mw", *rest):
+            return Fault(("reserves", *rest), fault.message, fault.value)
         case ("bids", 0, "demand_mw", *rest):
             return Fault(("demand", *rest), fault.message, fault.value)
     return fault

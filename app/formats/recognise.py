@@ -47,7 +47,7 @@ def _read(content: bytes, options: ConvertOptions, name: str) -> Converted:
         return Converted(read_case_workbook(content), [])
     data = load_json(content)
     if isinstance(data, dict) and "thermal_generators" in data:
-        return read_pglib_uc(data, name)
+        return read_pglib_uc(data, name, options.reserves)
     return Converted(parse(Case, data), [])
 
 

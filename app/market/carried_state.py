@@ -102,7 +102,12 @@ def _store_from(offer: StorageOffer, mwh: float, periods: int, period_hours: flo
         # Else rounding alone would count as a change of level, which forfeits make-whole.
         mwh = offer.final_mwh
     offer = offer.model_copy(update={"initial_mwh": min(mwh, offer.capacity_mwh)})
+    # The energy that it holds is physical, and its minimum and final levels only wishes.
+    _, most = offer.reach_mwh(periods, period_hours)
+    offer = offer.model_copy(update={"min_mwh": min(offer.min_mwh, offer.initial_mwh, float(most.min()))})
     least, most = offer.reach_mwh(periods, period_hours)
-    if offer.final_mwh is None or least <= offer.final_mwh <= most:
+    low, high = offer.final_range_mwh
+    if low <= most[-1] and least[-1] <= high:
         return offer
-    return offer.model_copy(update={"final_mwh": float(np.clip(offer.final_mwh, least, most))})
+    nearest = float(np.clip(low, least[-1], most[-1]))
+    return offer.model_copy(update={"final_mwh": nearest, "final_min_mwh": None, "final_max_mwh": None})

@@ -20,6 +20,7 @@ from gridclear.app.market.network import Network, repeated_ids
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.parsing import parse
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
+from gridclear.app.market.products import ReserveProducts, product_faults
 from gridclear.app.market.rules import Rules
 
 SHARED_ID = "names both an offer and a bid of one participant, whose statement could not tell them apart"
@@ -49,7 +50,7 @@ def _modern(moment: datetime) -> datetime:
 TimeZone = Annotated[str, Field(max_length=100), AfterValidator(_known_zone)]
 Moment = Annotated[AwareDatetime, BeforeValidator(_written_out), AfterValidator(_modern)]
 CalendarDate = Annotated[date, BeforeValidator(_written_out)]
-PeriodMinutes = Literal[15, 30, 60]
+PeriodMinutes = Literal[5, 15, 30, 60]
 
 
 class Case(Model):
@@ -67,6 +68,7 @@ class Case(Model):
     bids: Annotated[list[Bid], Field(max_length=MAX_ITEMS)] = []
     uncertainties: Annotated[list[Uncertainty], Field(max_length=MAX_ITEMS)] = []
     ftrs: Annotated[list[Ftr], Field(max_length=MAX_ITEMS)] = []
+    reserve_products: ReserveProducts = []
 
     @property
     def period_hours(self) -> float:
@@ -91,9 +93,9 @@ class Case(Model):
 
         lost = sorted(set(self.network.contingencies), key=id_order)
         network = self.network.model_copy(
-            update=ordered(self.network, "buses", "lines") | {"contingencies": lost}
+            update=ordered(self.network, "buses", "lines", "links", "interfaces") | {"contingencies": lost}
         )
-        return self.model_copy(update=ordered(self, *COLLECTIONS) | {"network": network})
+        return self.model_copy(update=ordered(self, *COLLECTIONS, "reserve_products") | {"network": network})
 
     def digest(self) -> str:
         """SHA-256 of the case's content. Defaults are left out, so a new optional field keeps old hashes."""
@@ -106,21 +108,16 @@ class Case(Model):
         return self
 
     def _faults(self) -> Iterator[Fault]:
-        if lengths := length_faults(self.network, self.periods):
-            yield from (fault.under("network") for fault in lengths)
-        elif any(line.reactance_pu < 0 for line in self.network.lines):
-            # Only then can flows be undefined, and SciPy is slow to import.
-            from gridclear.app.market.grid import Grid
-
-            try:
-                Grid(self.network, self.periods)
-            except InputError as error:
-                yield from error.faults
+        yield from network_faults(self.network, self.periods)
         offered = {(offer.participant, offer.id) for offer in self.offers}
         for k, bid in enumerate(self.bids):
             if (bid.participant, bid.id) in offered:
                 yield Fault(("bids", k, "id"), SHARED_ID, bid.id)
         buses = {bus.id for bus in self.network.buses}
+        yield from product_faults(self.reserve_products, buses, self.periods)
+        products = {product.id for product in self.reserve_products}
+        for k, offer in enumerate(self.offers):
+            yield from (fault.under("offers", k) for fault in offer.product_faults(products))
         for collection in COLLECTIONS:
             items = getattr(self, collection)
             yield from repeated_ids(collection, (item.id for item in items))
@@ -128,6 +125,21 @@ class Case(Model):
                 faults = item.faults_in(buses, self.periods, self.period_minutes)
                 for fault in faults + price_faults(item, self.rules):
                     yield fault.under(collection, k)
+
+
+def network_faults(network: Network, periods: int) -> list[Fault]:
+    """What keeps a network, sound in itself, out of a day. Each fault lies under `network`."""
+    if lengths := length_faults(network, periods):
+        return [fault.under("network") for fault in lengths]
+    if network.interfaces or any(line.reactance_pu < 0 for line in network.lines):
+        # Only then can flows be undefined, and SciPy is slow to import.
+        from gridclear.app.market.grid import Grid
+
+        try:
+            Grid(network, periods)
+        except InputError as error:
+            return list(error.faults)
+    return []
 
 
 def id_order(name: str) -> tuple[list[str | int], str]:

@@ -20,6 +20,7 @@ from pydantic import (
 MAX_PERIODS = 672
 MAX_ITEMS = 50_000
 MAX_STEPS = 100
+MAX_PRODUCTS = 100
 MAX_MW = 1e7
 MAX_PRICE = 1e6
 MAX_COST = 1e9
@@ -96,6 +97,8 @@ Mwh = Annotated[float, Field(strict=True, ge=0, le=MAX_MW), Quantity.OTHER]
 PositiveMwh = Annotated[float, Field(strict=True, gt=0, le=MAX_MW), Quantity.OTHER]
 Hours = Annotated[float, Field(strict=True, ge=0, le=MAX_HOURS), Quantity.OTHER]
 SignedHours = Annotated[float, Field(strict=True, ge=-MAX_HOURS, le=MAX_HOURS), Quantity.OTHER]
+Loss = Annotated[float, Field(strict=True, ge=0, lt=1), Quantity.OTHER]
+PositivePrice = Annotated[float, Field(strict=True, gt=0, le=MAX_PRICE), Quantity.PRICE]
 Efficiency = Annotated[float, Field(strict=True, ge=0.01, le=1), Quantity.OTHER]
 
 # The tags pick one branch of the union, so that a bad series gives one error and not two.
@@ -125,6 +128,9 @@ def listed_series(model: BaseModel, at: Location = ()) -> Iterator[tuple[Locatio
     for name, value in model:
         if isinstance(value, BaseModel):
             yield from listed_series(value, (*at, name))
+        elif isinstance(value, dict):
+            for key, part in value.items():
+                yield from listed_series(part, (*at, name, key)) if isinstance(part, BaseModel) else ()
         elif isinstance(value, list) and value:
             if isinstance(value[0], BaseModel):
                 for index, part in enumerate(value):

@@ -26,7 +26,7 @@ class Outages:
 
 
 @dataclass(frozen=True)
-class Overload:
+class Excess:
     line: int
     lost: int | None
     flow_mw: float
@@ -38,7 +38,10 @@ class Overload:
 
 
 class Topology:
-    """The network with one set of lines in service. Each island's first bus is its reference."""
+    """The network with one set of lines in service. Each island's first bus is its reference.
+
+    Wherever flows are listed, those of the interfaces follow those of the lines.
+    """
 
     def __init__(self, network: Network, ends: Indices, in_service: NDArray[np.bool_]) -> None:
         self._network, self._ends, self._in_service = network, ends, in_service
@@ -48,11 +51,15 @@ class Topology:
         self._incidence = sparse.csr_array(
             (signs, (np.arange(lines).repeat(2), ends.ravel())), (lines, buses)
         )
-        susceptance = in_service / np.array([line.reactance_pu for line in network.lines])
+        reactance = np.array([line.reactance_pu for line in network.lines])
+        self._ties = in_service & (reactance == 0)
+        susceptance = np.divide(in_service, reactance, out=np.zeros(lines), where=reactance != 0)
         self._free = np.setdiff1d(np.arange(buses), np.unique(self.island_of, return_index=True)[1])
-        self._flow_by_angle = sparse.csr_array(self._incidence[:, self._free] * susceptance[:, None])
+        self._sums = _interface_weights(network)
+        flow_by_angle = self._flows_by_unknowns(susceptance)[:, self._free]
+        self._flow_by_angle = sparse.vstack([flow_by_angle, self._sums @ flow_by_angle], format="csr")
         try:
-            self._lu = splu(sparse.csc_array(self._incidence[:, self._free].T @ self._flow_by_angle))
+            self._lu = splu(sparse.csc_array(self._incidence[:, self._free].T @ flow_by_angle))
             singular = bool(np.any(abs(self._lu.U.diagonal()) < 1e-9))
         except RuntimeError:
             singular = True
@@ -62,8 +69,33 @@ class Topology:
         shift = np.radians([line.phase_shift_degrees for line in network.lines])
         push = -network.base_mva * susceptance * shift
         #: What the phase shifts drive round the network with nothing injected.
-        self.loop_flow_mw: Array = push - self._spread(self._incidence.T @ push)
+        self.loop_flow_mw: Array = np.r_[push, self._sums @ push] - self._spread(self._incidence.T @ push)
         self._rows: dict[int, Array] = {}
+        self.island_of_line = np.concatenate([self.island_of[ends[:, 0]], self._islands_of_interfaces()])
+
+    def _flows_by_unknowns(self, susceptance: Array) -> sparse.csr_array:
+        """[line, bus]. A bus's unknown is its angle, unless lines of no reactance tie it to an earlier bus.
+
+        It then shares that bus's angle, and its unknown is a potential that drives the flows on the ties.
+        So parallel ties share a flow equally, as they would with equal small reactances.
+        """
+        _, group = self._components(self._ties)
+        buses = np.arange(len(group))
+        leader = np.unique(group, return_index=True)[1][group]
+        angle = sparse.csr_array((np.ones(len(buses)), (buses, leader)), (len(buses),) * 2)
+        on_ties = self._incidence * self._ties[:, None] * (leader != buses)
+        return sparse.csr_array((self._incidence @ angle) * susceptance[:, None] + on_ties)
+
+    def _islands_of_interfaces(self) -> Indices:
+        found = []
+        for k, interface in enumerate(self._network.interfaces):
+            lines = self._sums[[k]].indices
+            islands = np.unique(self.island_of[self._ends[lines[self._in_service[lines]], 0]])
+            if len(islands) > 1:
+                cause = f"of {interface.id!r} lie in more than one island; give each its own interface"
+                raise InputError([Fault(("network", "interfaces", k, "lines"), cause)])
+            found.append(islands[0] if len(islands) else 0)
+        return np.array(found, dtype=np.intp)
 
     def flows(self, injection_mw: Array) -> Array:
         return self._spread(injection_mw) + self.loop_flow_mw
@@ -72,7 +104,7 @@ class Topology:
         """Γ[line, :]."""
         if line not in self._rows:
             row = np.zeros(len(self.island_of))
-            row[self._free] = self._lu.solve(self._flow_by_angle[[line]].toarray()[0])
+            row[self._free] = self._lu.solve(self._flow_by_angle[[line]].toarray()[0], trans="T")
             self._rows[line] = row
         return self._rows[line]
 
@@ -87,23 +119,24 @@ class Topology:
         return self._spread(units)
 
     @cached_property
-    def island_of_line(self) -> Indices:
-        return self.island_of[self._ends[:, 0]]
-
-    @cached_property
     def outages(self) -> Outages:
         names = set(self._network.contingencies)
-        listed = np.flatnonzero([line.id in names for line in self._network.lines] & self._in_service)
+        return self.outages_of(
+            np.flatnonzero([line.id in names for line in self._network.lines] & self._in_service)
+        )
+
+    def outages_of(self, listed: Indices) -> Outages:
         transfer = self._spread(self._incidence[listed].T.toarray())
         elsewhere = 1 - transfer[listed, np.arange(len(listed))]
+        splits = np.zeros(len(listed), dtype=bool)
         # A bridge sends nothing elsewhere, but round-off blurs zero: the graph decides close calls.
-        splits = np.array(
-            [
-                abs(share) < 1e-12 or (abs(share) < 1e-4 and self._is_bridge(line))
-                for line, share in zip(listed.tolist(), elsewhere, strict=True)
-            ],
-            dtype=np.bool_,
-        )
+        for k in np.flatnonzero(abs(elsewhere) < 1e-4).tolist():
+            tie = self._ties[listed[k]]
+            splits[k] = (abs(elsewhere[k]) < 1e-12 and not tie) or self._is_bridge(listed[k])
+            if tie and not splits[k]:
+                # Nothing flows round a tie, so only the network without it shows where its flow would go.
+                without = Topology(self._network, self._ends, self._all_but(listed[k]))
+                transfer[:, k], elsewhere[k] = without._spread(self._incidence[[listed[k]]].toarray()[0]), 1
         lost, factors = listed[~splits], transfer[:, ~splits] / elsewhere[~splits]
         factors[lost, np.arange(len(lost))] = -1
         return Outages(lost, factors, listed[splits].tolist())
@@ -117,16 +150,33 @@ class Topology:
         return connected_components(graph, directed=False)
 
     def _is_bridge(self, line: int) -> bool:
-        return self._components(self._in_service & (np.arange(len(self._ends)) != line))[0] > self.islands
+        return self._components(self._all_but(line))[0] > self.islands
+
+    def _all_but(self, line: int) -> NDArray[np.bool_]:
+        return self._in_service & (np.arange(len(self._ends)) != line)
+
+
+def _interface_weights(network: Network) -> sparse.csr_array:
+    """[interface, line]."""
+    weights = sparse.lil_array((len(network.interfaces), len(network.lines)))
+    index = {line.id: k for k, line in enumerate(network.lines)} if network.interfaces else {}
+    for k, interface in enumerate(network.interfaces):
+        for name, weight in interface.lines.items():
+            weights[k, index[name]] = weight
+    return weights.tocsr()
 
 
 class Grid:
-    """A network through a day. Arrays are [period, line]; periods with the same lines share a topology."""
+    """A network through a day. Periods with the same lines in service share a topology.
+
+    Arrays are [period, line]. An interface counts as one more line, with no limit after a loss.
+    """
 
     def __init__(self, network: Network, periods: int, line_limits: bool = True) -> None:
         self.network, self.periods = network, periods
         self.bus_index = {bus.id: k for k, bus in enumerate(network.buses)}
-        self.line_index = {line.id: k for k, line in enumerate(network.lines)}
+        self.line_ids = [line.id for line in network.lines] + [one.id for one in network.interfaces]
+        self.line_index = {name: k for k, name in enumerate(self.line_ids)}
         lines = network.lines
 
         def table(name: str) -> Array:
@@ -138,6 +188,13 @@ class Grid:
         enforced = in_service & line_limits
         self.limit_mw = np.where(enforced, limit, np.inf)
         self.emergency_limit_mw = np.where(enforced, np.where(np.isinf(emergency), limit, emergency), np.inf)
+        of_interfaces = [
+            by_period(one.limit_mw if line_limits else None, periods) for one in network.interfaces
+        ]
+        self.limit_mw = np.column_stack([self.limit_mw, *of_interfaces])
+        self.emergency_limit_mw = np.c_[
+            self.emergency_limit_mw, np.full((periods, len(of_interfaces)), np.inf)
+        ]
         self.has_contingencies = line_limits and bool(network.contingencies)
         ends = np.array(
             [(self.bus_index[x.from_bus], self.bus_index[x.to_bus]) for x in lines], dtype=np.intp
@@ -146,20 +203,26 @@ class Grid:
         distinct = {key: Topology(network, ends.reshape(-1, 2), row) for key, row in patterns.items()}
         self.topologies = [distinct[row.tobytes()] for row in in_service]
 
-    def overloads(self, period: int, flow_mw: Array, tolerance_mw: float) -> list[Overload]:
-        """Each line over its limit, and each over its emergency limit after the loss that is worst for it."""
-        limit = self.limit_mw[period]
+    def overloads(
+        self, period: int, flow_mw: Array, tolerance_mw: float, bought_mw: Array | None = None
+    ) -> list[Excess]:
+        """Each line over its limit, and each over its emergency limit after the loss that is worst for it.
+
+        `bought_mw` raises the two limits: it is [normal or emergency, line].
+        """
+        more, more_after_loss = (0, 0) if bought_mw is None else bought_mw
+        limit = self.limit_mw[period] + more
         found = [
-            Overload(line, None, flow_mw.item(line), limit.item(line))
+            Excess(line, None, flow_mw.item(line), limit.item(line))
             for line in np.flatnonzero(abs(flow_mw) > limit + tolerance_mw).tolist()
         ]
         if self.has_contingencies and len((outages := self.topologies[period].outages).lost):
-            limit = self.emergency_limit_mw[period]
+            limit = self.emergency_limit_mw[period] + more_after_loss
             after = outages.factors * flow_mw[outages.lost] + flow_mw[:, None]
             worst = abs(after).argmax(axis=1)
             after = after[np.arange(len(worst)), worst]
             found += [
-                Overload(line, outages.lost.item(worst[line]), after.item(line), limit.item(line))
+                Excess(line, outages.lost.item(worst[line]), after.item(line), limit.item(line))
                 for line in np.flatnonzero(abs(after) > limit + tolerance_mw).tolist()
             ]
         return sorted(found, key=lambda overload: -overload.excess_mw)

@@ -1,9 +1,10 @@
 """Delivery days, and series that follow the local clock when a day has 23 or 25 hours."""
 
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 from zoneinfo import ZoneInfo
 
+from gridclear.app.market.case import PeriodMinutes
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model, listed_series
 from gridclear.app.market.parsing import parse
@@ -41,7 +42,7 @@ def on_local_clock(model: _M, start: datetime, time_zone: str, period_minutes: i
     zone, step = ZoneInfo(time_zone), timedelta(minutes=period_minutes)
     clocks = [(start + t * step).astimezone(zone) for t in range(periods)]
     minutes = [60 * clock.hour + clock.minute for clock in clocks]
-    fitting = {MINUTES_A_DAY // length for length in (15, 30, 60) if length >= period_minutes}
+    fitting = {MINUTES_A_DAY // length for length in get_args(PeriodMinutes) if length >= period_minutes}
     fields = model.model_dump()
     for (*path, name), values in series:
         holder: Any = fields

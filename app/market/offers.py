@@ -2,8 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
-from typing import Annotated, Any, Literal, get_args
+from collections.abc import Container, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from pydantic import Field
 from gridclear.app.market.errors import Fault
 from gridclear.app.market.fields import (
     MAX_HOURS,
+    MAX_PRODUCTS,
     MAX_STEPS,
     Array,
     BoundedMw,
@@ -21,9 +22,11 @@ from gridclear.app.market.fields import (
     HourlyCost,
     Hours,
     Id,
+    Loss,
     Model,
     Mw,
     Mwh,
+    Name,
     PositiveMwh,
     Price,
     ReservePrice,
@@ -45,9 +48,13 @@ class ReserveOffer(Model):
     """A price and a cap on reserve in one direction."""
 
     price: Series[ReservePrice] = 0.0
-    """$/MW an hour. At 0 the offer is awarded all that it can deliver, else what the clearing buys."""
+    """$/MW an hour. Reserve for uncertainty at 0 is awarded in full, and all else as the clearing buys."""
     cap_mw: Series[BoundedMw] | None = None
     """The most reserve on offer, as a positive number."""
+
+
+#: The reserve products for which an offer is eligible, by id.
+ProductOffers = Annotated[dict[Id, ReserveOffer], Field(max_length=MAX_PRODUCTS)]
 
 
 class Segment(Model):
@@ -73,6 +80,13 @@ class BaseOffer(ResourceItem):
     kind: str
     bus: Id
 
+    if TYPE_CHECKING:
+        # Each kind declares these, at the place that they have in files and sheets.
+        reserve_up: ReserveOffer | None
+        reserve_down: ReserveOffer | None
+        products: dict[str, ReserveOffer]
+        fuel: str | None
+
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         (cls.resource_kind,) = get_args(cls.model_fields["kind"].annotation)
@@ -80,6 +94,10 @@ class BaseOffer(ResourceItem):
     @abstractmethod
     def output_range_mw(self, periods: int) -> tuple[Array, Array]:
         """The least and the most that it can inject while it runs, by period."""
+
+    def product_faults(self, known: Container[str]) -> list[Fault]:
+        cause = "is not a reserve product of this market"
+        return [Fault(("products", name), cause) for name in self.products if name not in known]
 
     def availability(self, periods: int) -> NDArray[np.bool_]:
         """The periods in which it may run."""
@@ -119,6 +137,9 @@ class ThermalOffer(BaseOffer):
     """Output just before the day begins."""
     reserve_up: ReserveOffer | None = None
     reserve_down: ReserveOffer | None = None
+    products: ProductOffers = {}
+    fuel: Name | None = None
+    """A label for tables and charts."""
 
     def edges_mw(self, periods: int) -> Array:
         """`min_mw` and the end of each segment, before any derate: one row each, one column a period."""
@@ -217,7 +238,7 @@ class ThermalOffer(BaseOffer):
 
 
 class RenewableOffer(BaseOffer):
-    """Output anywhere up to a forecast. It holds no reserve."""
+    """Output anywhere up to a forecast."""
 
     kind: Literal["renewable"]
     forecast_mw: Series[Mw]
@@ -225,6 +246,13 @@ class RenewableOffer(BaseOffer):
     """Output that cannot be curtailed."""
     price: Series[Price] = 0.0
     """$/MWh."""
+    reserve_up: ReserveOffer | None = None
+    """With it, even if empty, the output that is curtailed counts as reserve."""
+    reserve_down: ReserveOffer | None = None
+    """With it, the output above `min_mw` does."""
+    products: ProductOffers = {}
+    fuel: Name | None = None
+    """A label for tables and charts."""
 
     def output_range_mw(self, periods: int) -> tuple[Array, Array]:
         return by_period(self.min_mw, periods), by_period(self.forecast_mw, periods)
@@ -254,28 +282,67 @@ class StorageOffer(BaseOffer):
     """Its cost for each MWh given to the grid, in $/MWh."""
     reserve_up: ReserveOffer | None = None
     reserve_down: ReserveOffer | None = None
+    products: ProductOffers = {}
+    fuel: Name | None = None
+    """A label for tables and charts."""
+    min_mwh: Mwh = 0.0
+    """The least that it holds at the end of any period."""
+    standing_loss_per_hour: Loss = 0.0
+    """The share of its stored energy that it loses in an hour."""
+    final_min_mwh: Mwh | None = None
+    """With `final_max_mwh`, a range in place of `final_mwh`. Either may be left open."""
+    final_max_mwh: Mwh | None = None
+
+    @property
+    def final_range_mwh(self) -> tuple[float, float]:
+        if self.final_min_mwh is None and self.final_max_mwh is None:
+            return (self.initial_mwh if self.final_mwh is None else self.final_mwh,) * 2
+        most = self.capacity_mwh if self.final_max_mwh is None else self.final_max_mwh
+        return max(self.final_min_mwh or 0.0, self.min_mwh), most
+
+    def kept_share(self, hours: float) -> float:
+        """The share of its stored energy that is left after this long."""
+        return (1 - self.standing_loss_per_hour) ** hours
 
     def output_range_mw(self, periods: int) -> tuple[Array, Array]:
         return -by_period(self.charge_mw, periods), by_period(self.discharge_mw, periods)
 
-    def _own_faults(self, periods: int) -> Iterator[Fault]:
-        for name, level in (("initial_mwh", self.initial_mwh), ("final_mwh", self.final_mwh)):
-            if level is not None and level > self.capacity_mwh:
-                yield Fault((name,), f"is above the capacity of {self.capacity_mwh:g} MWh", level)
+    def reach_mwh(self, periods: int, hours: float) -> tuple[Array, Array]:
+        """The least and the most that it can hold at the end of each period."""
+        most_in, most_out = self.output_range_mw(periods)
+        least, most, kept = [self.initial_mwh], [self.initial_mwh], self.kept_share(hours)
+        for t in range(periods):
+            least.append(
+                max(kept * least[-1] - most_out[t] * hours / self.discharge_efficiency, self.min_mwh)
+            )
+            most.append(min(kept * most[-1] - most_in[t] * hours * self.charge_efficiency, self.capacity_mwh))
+        return np.array(least[1:]), np.array(most[1:])
 
-    def reach_mwh(self, periods: int, hours: float) -> tuple[float, float]:
-        """The least and the most that the power limits alone let it hold at the end of the day."""
-        most = self.initial_mwh + by_period(self.charge_mw, periods).sum() * hours * self.charge_efficiency
-        least = (
-            self.initial_mwh - by_period(self.discharge_mw, periods).sum() * hours / self.discharge_efficiency
-        )
-        return least, most
+    def _own_faults(self, periods: int) -> Iterator[Fault]:
+        for name in ("min_mwh", "initial_mwh", "final_mwh", "final_min_mwh", "final_max_mwh"):
+            if (level := getattr(self, name)) is None:
+                continue
+            if level > self.capacity_mwh:
+                yield Fault((name,), f"is above the capacity of {self.capacity_mwh:g} MWh", level)
+            elif level < self.min_mwh <= self.capacity_mwh and name != "final_min_mwh":
+                yield Fault((name,), f"is below the minimum level of {self.min_mwh:g} MWh", level)
+        if self.final_mwh is not None and (self.final_min_mwh, self.final_max_mwh) != (None, None):
+            yield Fault(
+                ("final_mwh",), "cannot be given with `final_min_mwh` or `final_max_mwh`; keep one form"
+            )
+        if self.final_max_mwh is not None and (self.final_min_mwh or 0) > self.final_max_mwh:
+            yield Fault(("final_min_mwh",), "is above `final_max_mwh`", self.final_min_mwh)
 
     def _day_faults(self, periods: int, hours: float) -> Iterator[Fault]:
-        least, most = self.reach_mwh(periods, hours)
-        if self.final_mwh is not None and not least - 1e-9 <= self.final_mwh <= most + 1e-9:
-            reach = f"{max(least, 0):g} to {min(most, self.capacity_mwh):g} MWh"
-            yield Fault(("final_mwh",), f"cannot be reached; the power limits allow {reach}", self.final_mwh)
+        (least, most), (low, high) = self.reach_mwh(periods, hours), self.final_range_mwh
+        if (wrong := most < self.min_mwh - 1e-9).any():
+            cause = f"cannot be held against the standing loss in period {wrong.argmax() + 1}"
+            yield Fault(("min_mwh",), cause, self.min_mwh)
+        elif low > most[-1] + 1e-9 or high < least[-1] - 1e-9:
+            name = "final_min_mwh" if low > most[-1] else "final_max_mwh"
+            name = "final_mwh" if getattr(self, name) is None else name
+            cause = f"cannot be reached; the power limits allow {least[-1]:g} to {most[-1]:g} MWh"
+            yield Fault((name,), cause, low if low > most[-1] else high)
 
 
 Offer = Annotated[ThermalOffer | RenewableOffer | StorageOffer, Field(discriminator="kind")]

@@ -33,13 +33,13 @@ def identical_units(case: Case) -> list[list[str]]:
 
 
 def _content(item: Item) -> str:
-    return json.dumps(_plain(item.model_dump(exclude={"id", "participant"})))
+    return json.dumps(_plain(item.model_dump(exclude={"id", "participant", "fuel"})))
 
 
 def _plain(value: Any) -> Any:
     """A series that never changes is the same as its one value."""
     if isinstance(value, dict):
-        return {name: _plain(part) for name, part in value.items()}
+        return {name: _plain(part) for name, part in sorted(value.items())}
     if isinstance(value, list) and value:
         if isinstance(value[0], dict):
             return [_plain(part) for part in value]

@@ -15,6 +15,7 @@ from gridclear.app.market.stress import StressLevel
 
 Status = Literal["optimal", "feasible", "infeasible"]
 Proof = Literal["no_uncertainty", "totals", "pro_rata", "by_total", "branching", "exact", "not_checked"]
+ShortageKind = Literal["shed", "spill", "uncovered_up", "uncovered_down", "unsupplied"]
 
 
 class BusPrices(Model):
@@ -44,6 +45,8 @@ class OfferAward(Model):
     """Storage, at the end of each period."""
     lost_opportunity: float | None = None
     """$ more that it would earn at these prices by scheduling itself, before any make-whole payment."""
+    products: dict[str, list[float]] = {}
+    """MW of each reserve product that it may provide, positive in both directions."""
 
 
 class BidAward(Model):
@@ -57,6 +60,31 @@ class LineFlow(Model):
     """$/MWh, positive at the forward limit: in the schedule and in all scenarios together."""
     transmission_reserve_mw: list[float]
     """The room that binding scenarios hold on the line."""
+
+
+class LinkFlow(Model):
+    flow_mw: list[float]
+    shadow_price: list[float]
+    """$/MWh: the LMP at its `to_bus` less that at its `from_bus`."""
+
+
+class ProductResult(Model):
+    price: list[float]
+    """$/MW an hour: its shadow price, plus those of the products that it counts toward."""
+    shadow_price: list[float]
+    """Of its own requirement."""
+    awarded_mw: list[float]
+    shortage_mw: list[float]
+
+
+class Overload(Model):
+    period: int
+    line: str
+    """Or an interface."""
+    after_loss: bool = False
+    """Whether it is the emergency limit that is passed."""
+    mw: float
+    """The most by which the schedule, or a redispatch, passes the limit."""
 
 
 class ScenarioLine(Model):
@@ -90,7 +118,7 @@ class BindingContingency(Model):
 class Shortage(Model):
     period: int
     bus: str
-    kind: Literal["shed", "spill", "uncovered_up", "uncovered_down"]
+    kind: ShortageKind
     """An uncovered amount counts as reserve at that bus, bought at the shortage price."""
     mw: float
 
@@ -119,6 +147,8 @@ class Diagnosis(Model):
     """The limits that cause the shortages."""
     units: list[UnitLimit] = []
     """The units' own limits without which less would be short."""
+    product_shortages_mw: dict[str, list[float]] = {}
+    """By period, for each reserve product that is short."""
 
 
 class Outcome(Model):
@@ -145,6 +175,10 @@ class Outcome(Model):
     rounds: list[Progress] = []
     undecided: list[Literal["awards", "prices"]] = []
     """What is valid, but was left to the solver because round-off defeated the rule for ties."""
+    products: dict[str, ProductResult] = {}
+    links: dict[str, LinkFlow] = {}
+    interfaces: dict[str, LineFlow] = {}
+    overloads: list[Overload] = []
 
 
 class Result(Outcome):

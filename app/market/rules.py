@@ -4,10 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
-from gridclear.app.market.fields import MAX_ITEMS, MAX_PRICE, Model
+from gridclear.app.market.fields import MAX_ITEMS, MAX_PRICE, Model, PositivePrice
 from gridclear.app.market.parsing import parse
-
-PositivePrice = Annotated[float, Field(strict=True, gt=0, le=MAX_PRICE)]
 
 
 class Rules(Model):
@@ -32,6 +30,8 @@ class Rules(Model):
     """`extended` takes prices from the LP relaxation, so start-up and minimum-load costs reach them."""
     make_whole_must_run: StrictBool = True
     """False leaves the periods that a unit forced on itself out of its make-whole payment."""
+    overload_price: PositivePrice | None = None
+    """$/MW an hour at which the limit of a line or an interface may be passed."""
 
     def changed(self, **changes: Any) -> "Rules":
         return parse(Rules, self.model_dump() | changes)

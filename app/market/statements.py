@@ -17,6 +17,8 @@ EntryKind = Literal[
     "make_whole",
     "uplift",
     "residual",
+    "product",
+    "product_charge",
 ]
 
 
@@ -56,6 +58,14 @@ ENTRY_TERMS: dict[EntryKind, EntryTerms] = {
         "Reserve held, at the downward UMP; both are negative",
         price_unit="$/MW an hour",
     ),
+    "product_charge": EntryTerms(
+        "Reserve product charge",
+        "Reserve products",
+        "A share of a product's cost, by demand served in its zone, in whole cents",
+    ),
+    "product": EntryTerms(
+        "Reserve product", "Reserve products", "MW held, at the product's price", price_unit="$/MW an hour"
+    ),
     "ftr": EntryTerms("Transmission right", "FTRs", "MW held, at the sink's LMP less the source's"),
     "make_whole": EntryTerms(
         "Make-whole payment", "Make-whole", "Offered cost that the day's revenue did not cover"
@@ -85,6 +95,8 @@ class Entry(Model):
     price: float | None
     """Null, like the quantity, in `make_whole` and `residual`."""
     amount: Decimal
+    product: str | None = None
+    """The reserve product, in `product` and `product_charge`."""
 
 
 class PeriodTotals(Model):
@@ -100,6 +112,8 @@ class PeriodTotals(Model):
     revenue_residue: Decimal
     """`uncertainty_payment` and `reserve_charge`, less `reserve_credit`."""
     transmission_reserve_credit: Decimal
+    product_credit: Decimal = Decimal("0.00")
+    """What offers are paid for reserve products."""
 
 
 class Settlement(Model):

@@ -8,7 +8,7 @@ from itertools import groupby
 from gridclear.app.market.fields import by_period
 from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer, whole_periods
 from gridclear.app.market.result import OfferAward
-from gridclear.app.settlement.money import printed
+from gridclear.app.settlement.money import over, printed
 
 _ROUNDING_MW = 1e-6
 
@@ -22,22 +22,25 @@ def forced_periods(offer: Offer, award: OfferAward, hours: float) -> list[bool]:
             return (by_period(offer.min_mw, periods) > 0).tolist()
         case StorageOffer():
             # No one period is to blame for a change of level, and all of them can be used to make it.
-            return [offer.final_mwh not in (None, offer.initial_mwh)] * periods
+            low, high = offer.final_range_mwh
+            return [not low <= offer.initial_mwh <= high or offer.standing_loss_per_hour > 0] * periods
 
 
-def unforced_cost(offer: Offer, award: OfferAward, forced: Sequence[bool], hours: float) -> Decimal:
+def unforced_cost(offer: Offer, award: OfferAward, forced: Sequence[bool], minutes: int) -> Decimal:
     """The award's cost, less what the forced periods alone would have cost."""
     free = [t for t, is_forced in enumerate(forced) if not is_forced]
+    hourly = sum((_reserve_cost(offer, award, t) for t in free), Decimal(0))
     match offer:
         case ThermalOffer():
             on = award.committed or []
-            hourly = sum((_hourly_cost(offer, award, t) for t in free if on[t]), Decimal(0))
-            switching = _switching_cost(offer, on, hours) - _switching_cost(offer, forced, hours)
-            return hourly * printed(hours) + switching
-        case RenewableOffer():
-            return sum((_at(offer.price, t) * printed(award.mw[t]) for t in free), Decimal(0)) * printed(
-                hours
+            hourly += sum(_hourly_cost(offer, award, t) for t in free if on[t])
+            return (
+                over(minutes, hourly)
+                + _switching_cost(offer, on, minutes)
+                - _switching_cost(offer, forced, minutes)
             )
+        case RenewableOffer():
+            return over(minutes, hourly + sum(_at(offer.price, t) * printed(award.mw[t]) for t in free))
         case StorageOffer():
             return printed(award.cost) if free else Decimal(0)
 
@@ -104,29 +107,31 @@ def _hourly_cost(offer: ThermalOffer, award: OfferAward, t: int) -> Decimal:
         top = _at(segment.up_to_mw, t)
         cost += _at(segment.price, t) * max(min(mw, top) - edge, Decimal(0))
         edge = top
-    for reserve, held_mw in (
-        (offer.reserve_up, award.reserve_up_mw),
-        (offer.reserve_down, award.reserve_down_mw),
-    ):
-        if reserve is not None:
-            cost += _at(reserve.price, t) * abs(printed(held_mw[t]))
     return cost
 
 
-def _switching_cost(offer: ThermalOffer, on: Sequence[bool], hours: float) -> Decimal:
+def _reserve_cost(offer: Offer, award: OfferAward, t: int) -> Decimal:
+    held = [(offer.reserve_up, award.reserve_up_mw), (offer.reserve_down, award.reserve_down_mw)]
+    held += [(offer.products[name], mw) for name, mw in award.products.items()]
+    return sum((_at(terms.price, t) * abs(printed(mw[t])) for terms, mw in held if terms), Decimal(0))
+
+
+def _switching_cost(offer: ThermalOffer, on: Sequence[bool], minutes: int) -> Decimal:
     """Of the starts and stops in this commitment."""
-    cost, was_on, off_hours = (
+    cost, was_on, off_minutes = (
         Decimal(0),
         offer.initial_hours > 0,
-        max(-printed(offer.initial_hours), Decimal(0)),
+        max(-60 * printed(offer.initial_hours), Decimal(0)),
     )
     for is_on in on:
         if was_on and not is_on:
             cost += printed(offer.shutdown_cost)
         elif is_on and not was_on:
-            reached = [step.cost for step in offer.startup_steps if printed(step.hours_off) <= off_hours]
+            reached = [
+                step.cost for step in offer.startup_steps if 60 * printed(step.hours_off) <= off_minutes
+            ]
             cost += printed(reached[-1] if reached else offer.startup_cost)
-        was_on, off_hours = is_on, Decimal(0) if is_on else off_hours + printed(hours)
+        was_on, off_minutes = is_on, Decimal(0) if is_on else off_minutes + minutes
     return cost
 
 

@@ -10,10 +10,11 @@ from gridclear.app.market.fields import OPERATOR, by_period
 from gridclear.app.market.item import Item
 from gridclear.app.market.offers import Offer, ThermalOffer
 from gridclear.app.market.positions import Bid
+from gridclear.app.market.products import counted_toward
 from gridclear.app.market.result import Outcome
 from gridclear.app.market.statements import Entry, EntryKind, PeriodTotals, Settlement
 from gridclear.app.settlement.forced_periods import forced_periods, unforced_cost
-from gridclear.app.settlement.money import EXACT, NO_MONEY, printed, share, six_decimals, to_cent
+from gridclear.app.settlement.money import EXACT, NO_MONEY, over, printed, share, six_decimals, to_cent
 
 _ItemT = TypeVar("_ItemT", bound=Item)
 
@@ -35,7 +36,8 @@ def settle(case: Case, outcome: Outcome) -> Settlement:
 class _Ledger:
     def __init__(self, case: Case, outcome: Outcome) -> None:
         self.case, self.outcome = case, outcome
-        self.hours = printed(case.period_hours)
+        self.minutes = case.period_minutes
+        self.counted = counted_toward(case.reserve_products)
         self.lmp = {bus: _printed(prices.lmp) for bus, prices in outcome.buses.items()}
         self.served_mw = [(bid, _printed(outcome.bids[bid.id].mw)) for bid in _by_id(case.bids)]
 
@@ -48,6 +50,7 @@ class _Ledger:
                 *self._priced(
                     offer, "reserve_down", _printed(award.reserve_down_mw), _printed(prices.ump_down)
                 ),
+                *self._products(offer),
             ]
             yield from revenue
             loss = to_cent(printed(award.cost) - _total(revenue))
@@ -56,6 +59,16 @@ class _Ledger:
             if loss > 0:
                 yield _lump_sum(offer.participant, offer.id, "make_whole", loss)
 
+    def _products(self, offer: Offer) -> Iterator[Entry]:
+        """A product earns the shadow price of each requirement that it meets from the offer's bus."""
+        for name, held_mw in self.outcome.offers[offer.id].products.items():
+            met = (self.outcome.products[one.id] for one in self.counted[name] if one.covers(offer.bus))
+            prices = [
+                sum(parts, Decimal(0))
+                for parts in zip(*(_printed(one.shadow_price) for one in met), strict=True)
+            ]
+            yield from self._priced(offer, "product", _printed(held_mw), prices, name)
+
     def _unforced_loss(self, offer: Offer, revenue: Sequence[Entry], whole_loss: Decimal) -> Decimal:
         """Never more than the whole day's, or a unit would gain by forcing its best periods."""
         award, hours = self.outcome.offers[offer.id], self.case.period_hours
@@ -63,7 +76,7 @@ class _Ledger:
         if not any(forced) and not (isinstance(offer, ThermalOffer) and offer.initial_hours > 0):
             return whole_loss
         earned = _total(entry for entry in revenue if entry.period and not forced[entry.period - 1])
-        return min(whole_loss, to_cent(unforced_cost(offer, award, forced, hours) - earned))
+        return min(whole_loss, to_cent(unforced_cost(offer, award, forced, self.minutes) - earned))
 
     def bids(self) -> Iterator[Entry]:
         for bid, served_mw in self.served_mw:
@@ -83,9 +96,9 @@ class _Ledger:
             left_mw = max(served_mw[t] - fixed_mw, Decimal(0))
             for price, size_mw in sorted(((price[t], mw[t]) for price, mw in steps), reverse=True):
                 mw = min(left_mw, size_mw)
-                loss += (self.lmp[bid.bus][t] - price) * mw * self.hours
+                loss += (self.lmp[bid.bus][t] - price) * mw
                 left_mw -= mw
-        return to_cent(loss)
+        return to_cent(over(self.minutes, loss))
 
     def declarations(self) -> Iterator[Entry]:
         """Each pays on its whole bound, even where the system budget keeps it out of a scenario."""
@@ -110,19 +123,30 @@ class _Ledger:
             yield from self._priced(right, "ftr", held_mw, [sink - source for source, sink in ends])
 
     def shared_costs(self, entries: Sequence[Entry]) -> list[Entry]:
-        """What demand pays by MWh served: the make-whole total, and the traditional scheme's reserve."""
+        """What demand pays by MWh served: make-whole, reserve products, and the traditional reserve."""
         sums = _sums(entries)
         charges: list[Entry] = []
         if self.case.rules.scheme == "traditional":
             for period in range(1, self.case.periods + 1):
                 credit = sums[period, "reserve_up"] + sums[period, "reserve_down"]
                 served_mw = [(bid, mw[period - 1]) for bid, mw in self.served_mw]
-                charges += _shared("reserve_charge", period, credit, served_mw, self.hours)
+                charges += _shared("reserve_charge", period, credit, served_mw, self.minutes)
+        paid: defaultdict[tuple[str | None, int | None], Decimal] = defaultdict(Decimal)
+        for entry in entries:
+            if entry.kind == "product":
+                paid[entry.product, entry.period] += entry.amount
+        for product in sorted(self.case.reserve_products, key=lambda product: id_order(product.id)):
+            in_zone = [(bid, mw) for bid, mw in self.served_mw if product.covers(bid.bus)]
+            for period in range(1, self.case.periods + 1):
+                served_mw = [(bid, mw[period - 1]) for bid, mw in in_zone]
+                charges += _shared(
+                    "product_charge", period, paid[product.id, period], served_mw, self.minutes, product.id
+                )
         served_mwh = [
-            (bid, six_decimals(sum(mw for mw in series if mw > 0) * self.hours))
+            (bid, six_decimals(over(self.minutes, sum((mw for mw in series if mw > 0), Decimal(0)))))
             for bid, series in self.served_mw
         ]
-        return charges + _shared("uplift", None, sums[None, "make_whole"], served_mwh, Decimal(1))
+        return charges + _shared("uplift", None, sums[None, "make_whole"], served_mwh, 60)
 
     def totals(self, entries: Sequence[Entry]) -> list[PeriodTotals]:
         sums = _sums(entries)
@@ -150,13 +174,19 @@ class _Ledger:
                 reserve_charge=charge,
                 reserve_credit=credit,
                 revenue_residue=payment + charge - credit,
-                transmission_reserve_credit=to_cent(room_value[period] * self.hours),
+                transmission_reserve_credit=to_cent(over(self.minutes, room_value[period])),
+                product_credit=sums[period, "product"],
             )
 
         return [of(period) for period in range(1, self.case.periods + 1)]
 
     def _priced(
-        self, item: Item, kind: EntryKind, quantities_mw: Sequence[Decimal], prices: Sequence[Decimal]
+        self,
+        item: Item,
+        kind: EntryKind,
+        quantities_mw: Sequence[Decimal],
+        prices: Sequence[Decimal],
+        product: str | None = None,
     ) -> Iterator[Entry]:
         for period, (mw, price) in enumerate(zip(quantities_mw, prices, strict=True), start=1):
             if mw:
@@ -167,19 +197,25 @@ class _Ledger:
                     kind=kind,
                     quantity=float(mw),
                     price=float(price) or 0.0,
-                    amount=to_cent(mw * price * self.hours),
+                    amount=to_cent(over(self.minutes, mw * price)),
+                    product=product,
                 )
 
 
 def _shared(
-    kind: EntryKind, period: int | None, cost: Decimal, served: Sequence[tuple[Bid, Decimal]], hours: Decimal
+    kind: EntryKind,
+    period: int | None,
+    cost: Decimal,
+    served: Sequence[tuple[Bid, Decimal]],
+    minutes: int,
+    product: str | None = None,
 ) -> list[Entry]:
     """A cost charged to bids by what each was served. With no demand it stays in the residual."""
     payers = [(bid, quantity) for bid, quantity in served if quantity > 0]
     if not cost or not payers:
         return []
     quantities = [quantity for _, quantity in payers]
-    price = float(six_decimals(cost / (sum(quantities) * hours)))
+    price = float(six_decimals(cost * 60 / (sum(quantities) * minutes)))
     return [
         Entry(
             participant=bid.participant,
@@ -189,6 +225,7 @@ def _shared(
             quantity=float(-quantity),
             price=price,
             amount=amount,
+            product=product,
         )
         for (bid, quantity), amount in zip(payers, share(-cost, quantities), strict=True)
     ]

@@ -16,6 +16,11 @@ def printed(figure: float) -> Decimal:
     return Decimal(str(figure))
 
 
+def over(minutes: int, hourly: Decimal) -> Decimal:
+    """Five minutes are no decimal share of an hour, so the division comes last."""
+    return EXACT.divide(EXACT.multiply(hourly, minutes), 60)
+
+
 def six_decimals(figure: Decimal) -> Decimal:
     return figure.quantize(_MILLIONTH, context=EXACT)
 

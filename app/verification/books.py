@@ -13,13 +13,14 @@ from gridclear.app.market.positions import Bid
 from gridclear.app.market.result import Result
 from gridclear.app.market.statements import Entry
 from gridclear.app.verification.forced import claimable_cents
+from gridclear.app.verification.products import requirements_met
 
 _MILLION = 10**6
 #: A quantity times a price, both in millionths, times minutes, is this many to the cent.
 _TO_THE_CENT = _MILLION * _MILLION * 60 // 100
 
-#: Participant, item, kind and period.
-_Key = tuple[str, str, str, int | None]
+#: Participant, item, kind, period and product.
+_Key = tuple[str, str, str, int | None, str | None]
 #: Quantity, price and amount.
 _Figures = tuple[int | None, int | None, int]
 
@@ -43,7 +44,7 @@ def book_faults(case: Case, result: Result) -> Iterator[str]:
 def _entry_faults(due: dict[_Key, _Figures], entries: Sequence[Entry]) -> Iterator[str]:
     unseen, balance = dict(due), 0
     for entry in entries:
-        key = (entry.participant, entry.item, entry.kind, entry.period)
+        key = (entry.participant, entry.item, entry.kind, entry.period, entry.product)
         cents = _cents(entry.amount)
         balance += cents or 0
         if key not in unseen:
@@ -65,6 +66,9 @@ class _Books:
         self.due: dict[_Key, _Figures] = {}
         self.sums: Counter[tuple[str, int | None]] = Counter()
         self.owed_to_rights: Counter[int | None] = Counter()
+        self.product_credits: Counter[tuple[str | None, int | None]] = Counter()
+        self.revenue: Counter[tuple[str, str, int | None]] = Counter()
+        """By participant, item and period."""
         self.served = {bid.id: _millionths(result.bids[bid.id].mw) for bid in case.bids}
         self._post_offers()
         for bid in case.bids:
@@ -82,12 +86,18 @@ class _Books:
                 self._share(
                     "reserve_charge", period, self._reserve_credit(period), served, case.period_minutes
                 )
+        for product in case.reserve_products:
+            zone = {bid.id for bid in case.bids if product.buses is None or bid.bus in product.buses}
+            for period in range(1, case.periods + 1):
+                served = {name: series[period - 1] * (name in zone) for name, series in self.served.items()}
+                cents = self.product_credits[product.id, period]
+                self._share("product_charge", period, cents, served, case.period_minutes, product.id)
         energy = {
             name: _rounded(sum(mw for mw in series if mw > 0) * case.period_minutes, 60)
             for name, series in self.served.items()
         }
         self._share("uplift", None, self.sums["make_whole", None], energy, 60)
-        self.due[OPERATOR, OPERATOR, "residual", None] = (None, None, -self.sums.total())
+        self.due[OPERATOR, OPERATOR, "residual", None, None] = (None, None, -self.sums.total())
 
     def totals(self, period: int) -> dict[str, int]:
         rent, ftr, charge = (
@@ -111,6 +121,7 @@ class _Books:
             "reserve_credit": self._reserve_credit(period),
             "revenue_residue": payment + charge - self._reserve_credit(period),
             "transmission_reserve_credit": _rounded(room_value * self.case.period_minutes, _TO_THE_CENT),
+            "product_credit": self.sums["product", period],
         }
 
     def _post_offers(self) -> None:
@@ -124,6 +135,13 @@ class _Books:
                     ("reserve_down", award.reserve_down_mw, "ump_down"),
                 )
             )
+            for name, mw in award.products.items():
+                met = (
+                    self.result.products[one].shadow_price
+                    for one in requirements_met(self.case, name, offer.bus)
+                )
+                prices = [sum(parts) for parts in zip(*map(_millionths, met), strict=True)]
+                revenue += self._post_series(offer, "product", _millionths(mw), prices, name)
             loss = _rounded(*(Fraction(str(award.cost)) * 100 - revenue).as_integer_ratio())
             if loss > 0 and not self.case.rules.make_whole_must_run:
                 loss = self._claimable(offer, loss)
@@ -166,7 +184,15 @@ class _Books:
             held = _scaled(by_period(right.mw, self.case.periods).tolist(), 1)
             self._post_series(right, "ftr", held, [sink - source for source, sink in ends])
 
-    def _share(self, kind: str, period: int | None, cents: int, served: dict[str, int], minutes: int) -> None:
+    def _share(
+        self,
+        kind: str,
+        period: int | None,
+        cents: int,
+        served: dict[str, int],
+        minutes: int,
+        product: str | None = None,
+    ) -> None:
         """Charge bids by largest remainder; of equal remainders, the first id pays."""
         payers = [bid for bid in self.case.bids if served[bid.id] > 0]
         if not cents or not payers:
@@ -177,30 +203,38 @@ class _Books:
         floors = [abs(cents) * served[bid.id] // whole for bid in payers]
         left = abs(cents) - sum(floors)
         for rank, (bid, floor) in enumerate(zip(payers, floors, strict=True)):
-            self._post(bid, kind, period, (-served[bid.id], price, -sign * (floor + (rank < left))))
+            self._post(bid, kind, period, (-served[bid.id], price, -sign * (floor + (rank < left))), product)
 
-    def _post_series(self, item: Item, kind: str, quantities: Sequence[int], prices: Sequence[int]) -> int:
+    def _post_series(
+        self,
+        item: Item,
+        kind: str,
+        quantities: Sequence[int],
+        prices: Sequence[int],
+        product: str | None = None,
+    ) -> int:
         total, minutes = 0, self.case.period_minutes
         for period, (quantity, price) in enumerate(zip(quantities, prices, strict=True), start=1):
             if quantity:
                 cents = _rounded(quantity * price * minutes, _TO_THE_CENT)
-                self._post(item, kind, period, (quantity, price, cents))
+                self._post(item, kind, period, (quantity, price, cents), product)
                 total += cents
         return total
 
-    def _post(self, item: Item, kind: str, period: int | None, figures: _Figures) -> None:
-        self.due[item.participant, item.id, kind, period] = figures
+    def _post(
+        self, item: Item, kind: str, period: int | None, figures: _Figures, product: str | None = None
+    ) -> None:
+        self.due[item.participant, item.id, kind, period, product] = figures
+        if kind == "product":
+            self.product_credits[product, period] += figures[2]
+        self.revenue[item.participant, item.id, period] += figures[2]
         self.sums[kind, period] += figures[2]
         if kind == "ftr":
             self.owed_to_rights[period] += max(figures[2], 0)
 
     def _claimable(self, offer: Offer, loss: int) -> int:
         def revenue(t: int) -> int:
-            keys = (
-                (offer.participant, offer.id, kind, t + 1)
-                for kind in ("energy", "reserve_up", "reserve_down")
-            )
-            return sum(self.due[key][2] for key in keys if key in self.due)
+            return self.revenue[offer.participant, offer.id, t + 1]
 
         cents = claimable_cents(offer, self.result.offers[offer.id], self.case.period_minutes, revenue)
         return loss if cents is None else min(loss, _rounded(*cents.as_integer_ratio()))
@@ -246,5 +280,6 @@ def _dollars(cents: int) -> str:
 
 
 def _name(key: _Key) -> str:
-    participant, item, kind, period = key
+    participant, item, kind, period, product = key
+    kind = kind if product is None else f"{kind} {product}"
     return f"{participant}'s {kind} entry for {item}" + ("" if period is None else f" in period {period}")

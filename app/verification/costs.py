@@ -48,10 +48,16 @@ def cost_faults(day: CheckedDay) -> Iterator[str]:
         for price, _, mw in cleared_steps(bid, priced_mw):
             parts.append((-float(price @ mw) * day.hours, np.abs(price).sum() * day.hours * PRINTED))
     for shortage in outcome.shortages:
-        rate = rules.shortage_price if shortage.kind in ("shed", "spill") else rules.reserve_shortage_price
+        rate = rules.reserve_shortage_price if shortage.kind.startswith("uncovered") else rules.shortage_price
         parts.append(((rate or 0) * shortage.mw * day.hours, (rate or 0) * day.hours * PRINTED))
+    unmet = [(rules.overload_price or 0, overload.mw) for overload in outcome.overloads]
+    for product in day.case.reserve_products:
+        rate = product.shortage_price or rules.reserve_shortage_price or 0
+        unmet += [(rate, short_mw) for short_mw in outcome.products[product.id].shortage_mw]
+    parts += [(price * unmet_mw * day.hours, price * day.hours * PRINTED) for price, unmet_mw in unmet]
     # The cost may come from unrounded figures, and then it differs as much as the awards' costs can.
     steepest = np.abs(day.lmp).max() + (rules.shortage_price or 0) + (rules.reserve_shortage_price or 0)
+    steepest += rules.overload_price or 0
     parts.append((0, steepest * day.periods * day.hours * PRINTED))
     yield from _sum_faults("the schedule", cost, parts)
 

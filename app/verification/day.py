@@ -22,7 +22,9 @@ class CheckedDay:
         """Whether the prices must support the schedule. Extended ones support the relaxation's."""
         self.periods, self.hours = case.periods, case.period_hours
         self.bus_ids = [bus.id for bus in case.network.buses]
-        self.line_ids = [line.id for line in case.network.lines]
+        self.line_ids = [line.id for line in case.network.lines] + [one.id for one in case.network.interfaces]
+        """An interface counts as one more line."""
+        self.lines = outcome.lines | outcome.interfaces
         self.bus_index = {name: k for k, name in enumerate(self.bus_ids)}
         self.line_index = {name: k for k, name in enumerate(self.line_ids)}
 
@@ -47,16 +49,28 @@ class CheckedDay:
             self.by_bus(case.offers, (award.mw for award in awards))
             - self.by_bus(case.bids, self.served_mw)
             - self.shortage_mw["spill"]
+            + self.shortage_mw["unsupplied"]
         )
+        for link in case.network.links:
+            self.injection_mw[self.bus_index[link.from_bus]] -= outcome.links[link.id].flow_mw
+            self.injection_mw[self.bus_index[link.to_bus]] += outcome.links[link.id].flow_mw
 
         bounds = [declaration.bounds_mw(self.periods) for declaration in case.uncertainties]
         self.bound_up_mw = case.rules.bus_budget * self.by_bus(case.uncertainties, (up for up, _ in bounds))
         self.bound_down_mw = case.rules.bus_budget * self.by_bus(case.uncertainties, (dn for _, dn in bounds))
 
-        lines, limited = case.network.lines, case.rules.line_limits
-        self.limit_mw = self._series([line.limit_mw if limited else None for line in lines])
-        self.emergency_limit_mw = self._series(
-            [(line.emergency_limit_mw or line.limit_mw) if limited else None for line in lines]
+        lines, interfaces = case.network.lines, case.network.interfaces
+        normal = [line.limit_mw for line in lines] + [interface.limit_mw for interface in interfaces]
+        emergency = [line.emergency_limit_mw or line.limit_mw for line in lines] + [None] * len(interfaces)
+        self.overload_mw = np.zeros((2, len(self.line_ids), self.periods))
+        for overload in outcome.overloads:
+            self.overload_mw[
+                int(overload.after_loss), self.line_index[overload.line], overload.period - 1
+            ] += overload.mw
+        # From here on, a limit includes the overload that the result has bought.
+        self.limit_mw, self.emergency_limit_mw = (
+            self._series([mw if case.rules.line_limits else None for mw in limits]) + bought_mw
+            for limits, bought_mw in zip((normal, emergency), self.overload_mw, strict=True)
         )
         self.topologies = self._topologies()
         """Each set of lines in service, with its periods."""

@@ -20,7 +20,7 @@ def flow_faults(day: CheckedDay) -> Iterator[str]:
                 f"supply differs from demand by {surplus_mw[island]:+.6g} MW in the island of bus"
                 f" {day.bus_ids[topology.islands[island][0]]} in period {t + 1}"
             )
-    reported_mw = day.table(day.outcome.lines[name].flow_mw for name in day.line_ids)
+    reported_mw = day.table(day.lines[name].flow_mw for name in day.line_ids)
     wrong_mw = np.abs(reported_mw - day.flow_mw)
     yield from excess_by_row(wrong_mw, day.line_ids, "line {}'s flow differs from what the schedule drives")
     yield from excess_by_row(np.abs(day.flow_mw) - day.limit_mw, day.line_ids, "line {} is overloaded")

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer
 from gridclear.app.market.result import OfferAward
+from gridclear.app.verification.storage import final_levels_mwh
 
 _SLACK_MW = Fraction(1, 10**6)
 _INSTANT_PERIODS = Fraction(1, 10**9)
@@ -18,7 +19,8 @@ def claimable_cents(
     hours, day = Fraction(minutes, 60), set(range(len(award.mw)))
     match offer:
         case StorageOffer():
-            keeps_its_level = offer.final_mwh is None or offer.final_mwh == offer.initial_mwh
+            low, high = final_levels_mwh(offer)
+            keeps_its_level = low <= offer.initial_mwh <= high and not offer.standing_loss_per_hour
             return None if keeps_its_level else Fraction(0)
         case RenewableOffer():
             forced = {t for t in day if _figure(offer.min_mw, t) > 0}
@@ -33,6 +35,7 @@ def claimable_cents(
             cost = hours * sum(_running_cost(offer, award, t) for t in on - forced)
             cost += _starts_and_stops(offer, on, len(day), hours)
             cost -= _starts_and_stops(offer, forced, len(day), hours)
+    cost += hours * sum(_reserve_cost(offer, award, t) for t in day - forced)
     return 100 * cost - sum(revenue_cents(t) for t in day - forced)
 
 
@@ -99,6 +102,15 @@ def _running_cost(offer: ThermalOffer, award: OfferAward, t: int) -> Fraction:
         cost += _figure(segment.price, t) * (
             sorted([edges[k], _figure(award.mw, t), edges[k + 1]])[1] - edges[k]
         )
+    return cost
+
+
+def _reserve_cost(offer: Offer, award: OfferAward, t: int) -> Fraction:
+    """$ an hour."""
+    cost = sum(
+        (_figure(offer.products[name].price, t) * _figure(mw, t) for name, mw in award.products.items()),
+        Fraction(0),
+    )
     if offer.reserve_up:
         cost += _figure(offer.reserve_up.price, t) * abs(_figure(award.reserve_up_mw, t))
     if offer.reserve_down:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import HALF_CENT, PRINTED, TOLERANCE_MW, excess
+from gridclear.app.verification.products import HeldProducts
 
 
 def guarantee_faults(day: CheckedDay) -> Iterator[str]:
@@ -46,6 +47,8 @@ def _opportunity_faults(day: CheckedDay) -> Iterator[str]:
         quantities = np.array([award.mw, award.reserve_up_mw, award.reserve_down_mw])
         prices = np.array([day.lmp[bus], day.ump_up[bus], day.ump_down[bus]])
         if offer.kind == "thermal" and offer.initial_hours < 0 and not np.any(offer.must_run):
-            least = max(award.cost - (quantities * prices).sum() * day.hours, 0)
+            least = max(
+                award.cost - (quantities * prices).sum() * day.hours - HeldProducts(day, offer).revenue, 0
+            )
         if award.lost_opportunity < least - 2 * HALF_CENT - PRINTED * abs(prices).sum():
             yield f"offer {offer.id}'s lost opportunity is understated: it is at least {least:.2f}"

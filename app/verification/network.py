@@ -10,12 +10,34 @@ from gridclear.app.market.fields import Array, Indices
 from gridclear.app.market.network import Network
 
 
+class _Flows:
+    """The flows that injections drive over lines of these susceptances."""
+
+    def __init__(self, incidence: sparse.csr_array, susceptance: Array, references: Indices) -> None:
+        self._flow_per_angle = sparse.csr_array(incidence.multiply(susceptance[:, None]))
+        self._angle_per_flow = self._flow_per_angle.T.tocsr()
+        # Tying a bus to ground makes it a reference, with no renumbering.
+        ground = np.zeros(incidence.shape[1])
+        ground[references] = np.abs(susceptance).max(initial=1.0)
+        matrix = incidence.T @ self._flow_per_angle + sparse.diags_array(ground)
+        self._factors = splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A")
+
+    def of(self, injection_mw: Array) -> Array:
+        return self._flow_per_angle @ self._factors.solve(injection_mw)
+
+    def transposed(self, by_line: Array) -> Array:
+        return self._factors.solve(self._angle_per_flow @ by_line)
+
+
 class Topology:
-    """Buses and lines are numbered as in the network. A line that is out carries nothing."""
+    """Buses and lines are numbered as in the network. A line that is out carries nothing.
+
+    The interfaces are numbered after the lines.
+    """
 
     def __init__(self, network: Network, in_service: NDArray[np.bool_]) -> None:
         index = {bus.id: k for k, bus in enumerate(network.buses)}
-        self.in_service = in_service
+        self._network, self.in_service = network, in_service
         self._bus_count = len(index)
         self._from = np.array([index[line.from_bus] for line in network.lines], dtype=np.intp)
         self._to = np.array([index[line.to_bus] for line in network.lines], dtype=np.intp)
@@ -29,33 +51,52 @@ class Topology:
             (np.repeat([1.0, -1.0], len(lines)), (np.tile(lines, 2), np.r_[self._from, self._to])),
             shape=(len(lines), len(index)),
         )
-        susceptance = in_service / np.array([line.reactance_pu for line in network.lines])
-        self._flow_per_angle = sparse.csr_array(self._incidence.multiply(susceptance[:, None]))
-        self._angle_per_flow = self._flow_per_angle.T.tocsr()
-        # Tying each island's first bus to ground makes it the reference, with no renumbering.
-        ground = np.zeros(len(index))
-        ground[[buses[0] for buses in self.islands]] = np.abs(susceptance).max(initial=1.0)
-        matrix = self._incidence.T @ self._flow_per_angle + sparse.diags_array(ground)
-        self._factors = splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A")
+        reactance = np.array([line.reactance_pu for line in network.lines])
+        self._ties = in_service & (reactance == 0)
+        susceptance = in_service / np.where(reactance == 0, np.inf, reactance)
+        self._sums = sparse.lil_array((len(network.interfaces), len(lines)))
+        line_index = {line.id: k for k, line in enumerate(network.lines)}
+        for k, interface in enumerate(network.interfaces):
+            self._sums[k, [line_index[name] for name in interface.lines]] = list(interface.lines.values())
+        self._sums = self._sums.tocsr()
+
+        # Buses that lines of no reactance tie together act as one node. The ties then carry what is left
+        # over at each bus, as lines of equal reactance would.
+        nodes, node_of = self._components(self._ties)
+        self._merge = sparse.csr_array(
+            (np.ones(len(index)), (node_of, np.arange(len(index)))), (nodes, len(index))
+        )
+        first_buses = [buses[0] for buses in self.islands]
+        self._lines = _Flows(self._incidence @ self._merge.T, susceptance, node_of[first_buses])
+        self._on_ties = _Flows(self._incidence, self._ties * 1.0, np.unique(node_of, return_index=True)[1])
+
         shift = np.radians([line.phase_shift_degrees for line in network.lines])
         pushed_mw = network.base_mva * shift * susceptance
-        self.loop_flow_mw: Array = self.flows(self._incidence.T @ pushed_mw) - pushed_mw
+        self.loop_flow_mw: Array = (
+            self.flows(self._incidence.T @ pushed_mw) - np.r_[pushed_mw, self._sums @ pushed_mw]
+        )
         """What the phase shifts drive when nothing is injected."""
         self._rows: dict[int, Array] = {}
         self._columns: dict[bytes, Array] = {}
 
     def flows(self, injection_mw: Array) -> Array:
         """Γ · injection, for one vector or for one a column."""
-        return self._flow_per_angle @ self._factors.solve(injection_mw)
+        flow_mw = self._lines.of(self._merge @ injection_mw)
+        if self._ties.any():
+            flow_mw += self._on_ties.of(injection_mw - self._incidence.T @ flow_mw)
+        return np.concatenate([flow_mw, self._sums @ flow_mw]) if self._network.interfaces else flow_mw
 
     def congestion(self, shadow_prices: Array) -> Array:
         """Σ_l Γ[l,m] · η[l] by bus."""
-        return self._factors.solve(self._angle_per_flow @ shadow_prices)
+        lines = len(self.in_service)
+        by_line = shadow_prices[:lines] + self._sums.T @ shadow_prices[lines:]
+        of_ties = self._on_ties.transposed(by_line)
+        return of_ties + self._merge.T @ self._lines.transposed(by_line - self._incidence @ of_ties)
 
     def shift_row(self, line: int) -> Array:
         """Γ[line, m] for every bus."""
         if line not in self._rows:
-            unit = np.zeros(len(self.in_service))
+            unit = np.zeros(len(self.loop_flow_mw))
             unit[line] = 1
             self._rows[line] = self.congestion(unit)
         return self._rows[line]
@@ -81,6 +122,12 @@ class Topology:
         counts = np.array(
             [abs(d) > 1e-4 or not self._splits(k) for k, d in zip(lost, detour, strict=True)], bool
         )
+        for k in np.flatnonzero(counts & self._ties[lost]):
+            left = self.in_service & (np.arange(len(self.in_service)) != lost[k])
+            transfer[:, k], detour[k] = (
+                Topology(self._network, left).flows(self._incidence[[lost[k]]].toarray()[0]),
+                1,
+            )
         lost, factors = lost[counts], transfer[:, counts] / detour[counts]
         factors[lost, np.arange(len(lost))] = -1
         return lost, factors

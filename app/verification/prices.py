@@ -18,6 +18,7 @@ def price_faults(day: CheckedDay) -> Iterator[str]:
         yield from prices.add_scenario(scenario)
     yield from prices.line_faults()
     yield from prices.add_contingencies()
+    yield from prices.overload_faults()
     yield from prices.lmp_faults()
     yield from prices.ump_faults()
 
@@ -27,8 +28,10 @@ class _Prices:
 
     def __init__(self, day: CheckedDay) -> None:
         self.day = day
-        self.shadow = day.table(day.outcome.lines[name].shadow_price for name in day.line_ids)
+        self.shadow = day.table(day.lines[name].shadow_price for name in day.line_ids)
         self.in_scenarios, self.in_contingencies = np.zeros_like(self.shadow), np.zeros_like(self.shadow)
+        self.sizes = np.zeros((2, *self.shadow.shape))
+        """The sizes of the shadow prices on each limit in scenarios, and on each emergency limit."""
         self.held_mw = np.zeros((2, *self.shadow.shape))
         """The room that scenarios hold, forward and backward."""
         self.ump_up, self.ump_down = np.zeros_like(day.lmp), np.zeros_like(day.lmp)
@@ -70,6 +73,7 @@ class _Prices:
             if line.shadow_price and abs(line.room_mw - room_mw) > TOLERANCE_MW:
                 yield f"{name} gives line {line_id} {line.room_mw:.6g} MW of room, not {room_mw:.6g}"
         self.in_scenarios[:, t] += shadow
+        self.sizes[0, :, t] += np.abs(shadow)
 
         # π is listed at the uncertain buses only. They give each island's λ, and that gives the rest.
         congestion = topology.congestion(shadow)
@@ -89,7 +93,7 @@ class _Prices:
         slack &= day.supported | np.isinf(day.limit_mw)
         fault = "line {} is not at that limit, yet its shadow price differs from its scenarios'"
         yield from excess_by_row(np.abs(in_schedule) * slack, day.line_ids, fault, "$/MWh", self.tolerance)
-        stated_mw = day.table(day.outcome.lines[name].transmission_reserve_mw for name in day.line_ids)
+        stated_mw = day.table(day.lines[name].transmission_reserve_mw for name in day.line_ids)
         # Where scenarios bind a line both ways, either room or their sum is a fair figure.
         wrong_mw = np.abs(stated_mw - self.held_mw.sum(axis=0))
         either_mw = np.abs(stated_mw - self.held_mw).min(axis=0)
@@ -120,8 +124,26 @@ class _Prices:
             room_mw = day.emergency_limit_mw[line, t] - np.sign(binding.shadow_price) * flow_mw
             if day.supported and binding.shadow_price and room_mw > TOLERANCE_MW:
                 yield f"{name} has a shadow price, but is not at that limit"
+            self.sizes[1, line, t] += abs(binding.shadow_price)
             self.in_contingencies[line, t] += binding.shadow_price
             self.in_contingencies[lost, t] += binding.shadow_price * factors[line, 0]
+
+    def overload_faults(self) -> Iterator[str]:
+        """The overload price caps a limit's shadow prices, and they reach it where the limit is passed."""
+        day, price = self.day, self.day.case.rules.overload_price
+        if price is None:
+            if day.outcome.overloads:
+                yield "the result has overloads, for which the rules set no price"
+            return
+        self.sizes[0] += np.abs(self.shadow - self.in_scenarios)
+        for sizes, overload_mw, limit in zip(
+            self.sizes, day.overload_mw, ("limit", "emergency limit"), strict=True
+        ):
+            wrong = np.where(
+                (overload_mw > TOLERANCE_MW) & day.supported, np.abs(sizes - price), sizes - price
+            )
+            fault = f"the shadow price of line {{}}'s {limit} differs from the overload price"
+            yield from excess_by_row(wrong, day.line_ids, fault, "$/MWh", self.tolerance)
 
     def lmp_faults(self) -> Iterator[str]:
         balance, shadow = self.day.lmp.copy(), self.shadow + self.in_contingencies

@@ -37,12 +37,21 @@ def shape_faults(case: Case, result: Result) -> Iterator[str]:
     yield from _table_faults("line", lines, result.lines, case.periods)
     yield from _table_faults("offer", {offer.id for offer in case.offers}, result.offers, case.periods)
     yield from _table_faults("bid", {bid.id for bid in case.bids}, result.bids, case.periods)
+    interfaces = {interface.id for interface in case.network.interfaces}
+    yield from _table_faults("interface", interfaces, result.interfaces, case.periods)
+    yield from _table_faults("link", {link.id for link in case.network.links}, result.links, case.periods)
+    yield from _table_faults(
+        "product", {one.id for one in case.reserve_products}, result.products, case.periods
+    )
     for offer in case.offers:
         if award := result.offers.get(offer.id):
+            in_zone = {one.id for one in case.reserve_products if one.buses is None or offer.bus in one.buses}
+            if award.products.keys() != in_zone & offer.products.keys():
+                yield f"offer {offer.id} must list exactly the products that it offers in their zones"
             for name in ("committed", "stored_mwh"):
                 if (getattr(award, name) is None) == (due := name == _own_series(offer)):
                     yield f"offer {offer.id} must {'' if due else 'not '}have {name}"
-    yield from _list_faults(case, result, buses, lines)
+    yield from _list_faults(case, result, buses, lines | interfaces)
     if len(result.proofs) != case.periods:
         yield f"the result has {len(result.proofs)} proofs for {case.periods} periods"
     if result.cost is None:
@@ -81,7 +90,7 @@ def _table_faults(noun: str, ids: set[str], table: Mapping[str, Model], periods:
         yield f"{noun} {name} is not in the case"
     figures: list[float] = []
     for name, row in table.items():
-        for field, series in vars(row).items():
+        for field, series in (*vars(row).items(), *getattr(row, "products", {}).items()):
             if isinstance(series, list):
                 figures += series
                 if len(series) != periods:
@@ -105,6 +114,10 @@ def _list_faults(case: Case, result: Result, buses: set[str], lines: set[str]) -
     for contingency in result.contingencies:
         yield from strangers("contingency", contingency.period, [contingency.lost_line], listed)
         yield from strangers("contingency", 1, [contingency.line], lines)
+    for overload in result.overloads:
+        yield from strangers("overload", overload.period, [overload.line], lines)
+        if overload.mw <= 0:
+            yield f"an overload of {overload.line} is not positive"
     for shortage in result.shortages:
         yield from strangers("shortage", shortage.period, [shortage.bus], buses)
     for (kind, bus, period), count in Counter((s.kind, s.bus, s.period) for s in result.shortages).items():
@@ -116,6 +129,7 @@ def _single_figures(result: Result) -> Iterator[float]:
     yield from (figure or 0 for figure in (result.cost, result.lower_bound, result.gap))
     yield from (award.cost for award in result.offers.values())
     yield from (shortage.mw for shortage in result.shortages)
+    yield from (overload.mw for overload in result.overloads)
     for contingency in result.contingencies:
         yield from (contingency.flow_mw, contingency.shadow_price)
     for scenario in result.scenarios:

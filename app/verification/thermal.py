@@ -10,6 +10,7 @@ from gridclear.app.market.result import OfferAward
 from gridclear.app.verification.costs import award_cost_faults
 from gridclear.app.verification.day import CheckedDay
 from gridclear.app.verification.faults import PRINTED, TOLERANCE_PRICE, breach, excess
+from gridclear.app.verification.products import HeldProducts
 from gridclear.app.verification.reserves import reserves_of
 
 #: Hours are sums of binary fractions.
@@ -24,8 +25,11 @@ def thermal_faults(day: CheckedDay, offer: ThermalOffer, award: OfferAward) -> I
     yield from unit.output_faults()
     yield from unit.up.faults(unit.deliverable_up_mw(unit.mw))
     yield from unit.down.faults(unit.deliverable_down_mw(unit.mw))
+    yield from unit.product_faults()
     yield from award_cost_faults(
-        offer.id, award, [unit.cost(), unit.up.cost(day.hours), unit.down.cost(day.hours)]
+        offer.id,
+        award,
+        [unit.cost(), unit.up.cost(day.hours), unit.down.cost(day.hours), *unit.products.costs()],
     )
     if day.supported:
         yield from unit.incentive_faults(day.lmp[day.bus_index[offer.bus]])
@@ -42,6 +46,10 @@ class ThermalSchedule:
         self.offer, self.hours, self.name = offer, day.hours, f"offer {offer.id}"
         self.mw, self.on = np.array(award.mw), np.array(award.committed, dtype=bool)
         self.up, self.down = reserves_of(day, offer, award)
+        self.products = HeldProducts(
+            day, offer, {"up": offer.ramp_up_mw_per_hour, "down": offer.ramp_down_mw_per_hour}
+        )
+        self.held_up_mw, self.held_down_mw = self.products.mw["up"], self.products.mw["down"]
         self.available = by_period(offer.available, periods) > 0
         self.edges_mw = offer.edges_mw(periods)
         self.prices = day.table(by_period(segment.price, periods) for segment in offer.segments)
@@ -88,11 +96,32 @@ class ThermalSchedule:
         yield from excess(self.mw - self.previous_mw - self.rise_mw, f"{self.name} ramps up too fast")
         yield from excess(self.previous_mw - self.mw - self.fall_mw, f"{self.name} ramps down too fast")
 
+    def product_faults(self) -> Iterator[str]:
+        """Output with its upward products obeys every limit on a rise."""
+        if not self.offer.products:
+            return
+        up_mw = (self._ceiling_mw() - self.mw) * self.on - self.held_up_mw
+        down_mw = (self.mw - self.min_mw) * self.on - self.held_down_mw
+        yield from excess(
+            -up_mw * (self.held_up_mw > 0), f"{self.name}'s upward products exceed what it can deliver"
+        )
+        yield from excess(
+            -down_mw * (self.held_down_mw > 0), f"{self.name}'s downward products exceed what it can deliver"
+        )
+        yield from self.products.faults(up_mw - self.up.awarded_mw, down_mw - self.down.awarded_mw)
+
+    def _ceiling_mw(self) -> Array:
+        stop_mw = _after(self.before_stop_mw, np.inf)
+        return np.min([self.max_mw, self.startup_mw, stop_mw, self.previous_mw + self.rise_mw], axis=0)
+
     def deliverable_up_mw(self, mw: Array) -> Array:
-        return np.minimum(np.minimum(self.max_mw, self.startup_mw) - mw, self.ramp_up_mw) * self.on
+        return (
+            np.minimum(np.minimum(self.max_mw, self.startup_mw) - mw - self.held_up_mw, self.ramp_up_mw)
+            * self.on
+        )
 
     def deliverable_down_mw(self, mw: Array) -> Array:
-        return np.minimum(mw - self.min_mw, self.ramp_down_mw) * self.on
+        return np.minimum(mw - self.min_mw - self.held_down_mw, self.ramp_down_mw) * self.on
 
     def cost(self) -> tuple[float, float]:
         """The day's offered cost without reserve, and how far the rounding of the award can move it."""
@@ -105,13 +134,11 @@ class ThermalSchedule:
         return cost, self._steepest_price() @ self.on * self.hours * PRINTED
 
     def reach_mw(self) -> tuple[Array, Array]:
-        """The least and the most output in each period, with the commitment and the other periods held."""
-        next_mw = _after(self.mw, 0)
-        low_mw = np.max(
-            [self.min_mw, self.previous_mw - self.fall_mw, next_mw - _after(self.rise_mw, np.inf)], 0
-        )
-        ramp_mw = np.minimum(self.previous_mw + self.rise_mw, next_mw + _after(self.fall_mw, np.inf))
-        high_mw = np.min([self.max_mw, self.startup_mw, _after(self.before_stop_mw, np.inf), ramp_mw], 0)
+        """The least and the most output in each period, with its products and other periods held."""
+        next_mw, next_reach_mw = _after(self.mw, 0), _after(self.mw + self.held_up_mw, 0)
+        floors_mw = [self.min_mw + self.held_down_mw, self.previous_mw - self.fall_mw]
+        low_mw = np.max([*floors_mw, next_reach_mw - _after(self.rise_mw, np.inf)], axis=0)
+        high_mw = np.minimum(self._ceiling_mw() - self.held_up_mw, next_mw + _after(self.fall_mw, np.inf))
         return low_mw, high_mw
 
     def incentive_faults(self, lmp: Array) -> Iterator[str]:

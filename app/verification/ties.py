@@ -50,7 +50,7 @@ class _Ties:
     def __init__(self, day: CheckedDay) -> None:
         self.day = day
         self.blocks: list[_Block] = []
-        #: By bus and period: whether another period, or a shortage, may have a say in the price.
+        #: By bus and period: whether another period, a shortage, a link or a product bears on the price.
         self.entangled = sum(day.shortage_mw.values()) > np.zeros_like(day.lmp)
         always = np.ones(day.periods, dtype=bool)
         for offer in day.case.offers:
@@ -62,13 +62,18 @@ class _Ties:
                     price, low, high = day.table(
                         by_period(one, day.periods) for one in (offer.price, offer.min_mw, offer.forecast_mw)
                     )
+                    free = always & (not (offer.reserve_up or offer.reserve_down or offer.products))
                     self.blocks.append(
-                        _Block(f"offer {offer.id}", bus, False, price, high - low, award.mw - low, always)
+                        _Block(f"offer {offer.id}", bus, False, price, high - low, award.mw - low, free)
                     )
                 case StorageOffer():
                     self.entangled[bus] = True
                 case _:
                     assert_never(offer)
+        for link in day.case.network.links:
+            self.entangled[[day.bus_index[link.from_bus], day.bus_index[link.to_bus]]] = True
+        for product in day.outcome.products.values():
+            self.entangled |= np.array(product.shadow_price) != 0
         for bid, priced_mw in zip(day.case.bids, priced_demand_mw(day), strict=True):
             steps = np.array(list(cleared_steps(bid, priced_mw))).reshape(-1, 3, day.periods)
             prices, sizes_mw, used_mw = steps.swapaxes(0, 1)
@@ -84,7 +89,15 @@ class _Ties:
         edges_mw = np.minimum(unit.edges_mw, unit.max_mw)
         sizes_mw = np.diff(edges_mw, axis=0) * unit.on
         used_mw = np.clip(unit.mw - edges_mw[:-1], 0, sizes_mw)
-        self._add_merged(unit.name, bus, False, unit.prices, sizes_mw, used_mw, ~ramp_bound & certain)
+        self._add_merged(
+            unit.name,
+            bus,
+            False,
+            unit.prices,
+            sizes_mw,
+            used_mw,
+            ~ramp_bound & certain & (not unit.offer.products),
+        )
 
     def _add_merged(
         self,

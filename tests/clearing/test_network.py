@@ -5,11 +5,11 @@ import math
 import pyomo.environ as pyo
 import pytest
 
-from gridclear.app.clearing import model
+from gridclear.app.clearing import building
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.master import Master
 from gridclear.app.clearing.resources.terms import Injection, Terms
-from gridclear.app.clearing.rows import limit_row
+from gridclear.app.clearing.rows import limit_rows
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.grid import Grid
@@ -195,10 +195,10 @@ def test_one_variable_may_inject_at_two_buses(monkeypatch):
         block.mw = pyo.Var(range(horizon.periods), bounds=(30, 30))
         return Terms("a", [Injection("a", block.mw, -1.0), Injection("b", block.mw)])
 
-    monkeypatch.setattr(model, "add_renewable", add_transfer)
+    monkeypatch.setattr(building, "add_renewable", add_transfer)
     offers = [thermal("G", 20, 200), item("T", kind="renewable", forecast_mw=0)]
     case = tiny(offers, [item("D", "b", demand_mw=100)], buses="ab", lines=[line("L", "ab", 70)])
     clock = Clock(None)
-    master = Master(model.build_model(case, clock), Grid(case.network, 1), clock)
-    master.add([limit_row(master, 0, 0)])
+    master = Master(building.build_model(case, clock), Grid(case.network, 1), clock)
+    master.add(limit_rows(master, 0, 0))
     assert master.solve(cutoff=math.inf).flow_mw.item() == approx(70)

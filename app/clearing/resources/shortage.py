@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,15 +10,16 @@ import pyomo.environ as pyo
 from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Offered, Terms, between
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array
-
-Kind = Literal["shed", "spill", "uncovered_up", "uncovered_down"]
+from gridclear.app.market.offers import Offer, StorageOffer, ThermalOffer
+from gridclear.app.market.products import ReserveProduct
+from gridclear.app.market.result import ShortageKind
 
 
 @dataclass(frozen=True)
 class Relief:
     """One kind of shortage that one bus may run."""
 
-    kind: Kind
+    kind: ShortageKind
     bus: str
     most_mw: Array
     price: float
@@ -27,7 +27,7 @@ class Relief:
 
 def reliefs(case: Case, horizon: Horizon, shed_offers: bool = False) -> Iterator[Relief]:
     """What the rules allow. `shed_offers` lets a bus also go short of what its pumps and storage draw."""
-    most: dict[tuple[Kind, str], Array] = defaultdict(lambda: np.zeros(horizon.periods))
+    most: dict[tuple[ShortageKind, str], Array] = defaultdict(lambda: np.zeros(horizon.periods))
     if case.rules.shortage_price is not None:
         for bid in case.bids:
             most["shed", bid.bus] += horizon.series(bid.demand_mw).clip(min=0)
@@ -36,26 +36,60 @@ def reliefs(case: Case, horizon: Horizon, shed_offers: bool = False) -> Iterator
             low, high = offer.output_range_mw(horizon.periods)
             most["spill", offer.bus] += high.clip(min=0)
             most["shed", offer.bus] -= low.clip(max=0) * shed_offers
+            if case.rules.overload_price is not None and not shed_offers:
+                most["unsupplied", offer.bus] -= low.clip(max=0) * _may_have_to_draw(offer, horizon)
+        for link in case.network.links:
+            forced = horizon.series(link.min_mw).clip(min=0), -horizon.series(link.max_mw).clip(max=0)
+            for mw, sender, receiver in zip(
+                forced, (link.from_bus, link.to_bus), (link.to_bus, link.from_bus), strict=True
+            ):
+                most["spill", receiver] += mw
+                most["unsupplied", sender] += mw
     if case.rules.reserve_shortage_price is not None:
         for source in case.uncertainties:
             up, down = source.bounds_mw(horizon.periods)
             most["uncovered_up", source.bus] += case.rules.bus_budget * up
             most["uncovered_down", source.bus] += case.rules.bus_budget * down
     for (kind, bus), most_mw in most.items():
-        price = case.rules.shortage_price if kind in ("shed", "spill") else case.rules.reserve_shortage_price
+        price = (
+            case.rules.reserve_shortage_price if kind.startswith("uncovered") else case.rules.shortage_price
+        )
         if price is not None and most_mw.any():
             yield Relief(kind, bus, most_mw, price)
 
 
+def _may_have_to_draw(offer: Offer, horizon: Horizon) -> bool:
+    if isinstance(offer, StorageOffer):
+        return (
+            offer.initial_mwh * offer.kept_share(horizon.periods * horizon.hours) < offer.final_range_mwh[0]
+        )
+    return isinstance(offer, ThermalOffer) and (offer.initial_hours > 0 or bool(np.any(offer.must_run)))
+
+
+def add_product_shortage(block: Block, unmet: tuple[ReserveProduct, float, str], horizon: Horizon) -> Terms:
+    """For a product, its shortage price, and any bus."""
+    product, price, bus = unmet
+    block.short = short = pyo.Var(
+        range(horizon.periods), bounds=between(0, horizon.series(product.requirement_mw))
+    )
+    return Terms(
+        bus,
+        cost=[(short, price * horizon.hours)],
+        offered=[Offered(short, unserved=1.0, last=True)],
+        reported={"mw": short},
+    )
+
+
 def add_shortage(block: Block, relief: Relief, horizon: Horizon) -> Terms:
     block.short = short = pyo.Var(range(horizon.periods), bounds=between(0, relief.most_mw))
-    sign = {"shed": 1.0, "spill": -1.0}.get(relief.kind)
+    sign = {"shed": 1.0, "unsupplied": 1.0, "spill": -1.0}.get(relief.kind)
     return Terms(
         relief.bus,
         [Injection(relief.bus, short, sign)] if sign else [],
         reserve_up=short if relief.kind == "uncovered_up" else None,
         reserve_down=short if relief.kind == "uncovered_down" else None,
         cost=[(short, relief.price * horizon.hours)],
-        offered=[Offered(short, unserved=1.0)],
+        # Energy that nobody supplies is the last resort, so in a tie it counts for more than demand shed.
+        offered=[Offered(short, unserved=2.0 if relief.kind == "unsupplied" else 1.0)],
         reported={"mw": short},
     )

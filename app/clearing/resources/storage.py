@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from gridclear.app.clearing.resources.products import Products
 from gridclear.app.clearing.resources.terms import (
     Block,
     Horizon,
@@ -26,19 +27,21 @@ def add_storage(block: Block, offer: StorageOffer, horizon: Horizon) -> Terms:
 
     block.charge = charge = pyo.Var(periods, bounds=between(0, most_in))
     block.discharge = discharge = pyo.Var(periods, bounds=between(0, most_out))
-    block.stored = stored = pyo.Var(periods, bounds=(0, offer.capacity_mwh))
+    block.stored = stored = pyo.Var(periods, bounds=(offer.min_mwh, offer.capacity_mwh))
     block.up = up = pyo.Var(periods, bounds=between(0, np.minimum(most_in + most_out, up_cap)))
     block.down = down = pyo.Var(periods, bounds=between(0, np.minimum(most_in + most_out, down_cap)))
-    stored[periods[-1]].bounds = (offer.initial_mwh if offer.final_mwh is None else offer.final_mwh,) * 2
+    stored[periods[-1]].bounds = offer.final_range_mwh
+    products, kept = Products(block, offer, horizon, most_in + most_out), offer.kept_share(horizon.hours)
 
     block.rows = rows = pyo.ConstraintList()
     for t in periods:
         before = stored[t - 1] if t else offer.initial_mwh
-        rows.add(stored[t] == before + mwh_in * charge[t] - mwh_out * discharge[t])
-        rows.add(up[t] + discharge[t] - charge[t] <= most_out[t])
-        rows.add(down[t] + charge[t] - discharge[t] <= most_in[t])
-        rows.add(mwh_out * up[t] <= stored[t])
-        rows.add(mwh_in * down[t] + stored[t] <= offer.capacity_mwh)
+        rows.add(stored[t] == kept * before + mwh_in * charge[t] - mwh_out * discharge[t])
+        held_up, held_down = up[t] + products.up(t), down[t] + products.down(t)
+        rows.add(held_up + discharge[t] - charge[t] <= most_out[t])
+        rows.add(held_down + charge[t] - discharge[t] <= most_in[t])
+        rows.add(mwh_out * held_up + offer.min_mwh <= stored[t])
+        rows.add(mwh_in * held_down + stored[t] <= offer.capacity_mwh)
 
     # Charging and discharging at once can only gain by burning energy or by earning a negative price.
     # Elsewhere the two net out, and a mode would only narrow the prices that are possible.
@@ -51,7 +54,7 @@ def add_storage(block: Block, offer: StorageOffer, horizon: Horizon) -> Terms:
 
     cost: list[Term] = [(charge, price_in * horizon.hours), (discharge, price_out * horizon.hours)]
     cost += [(up, up_cost), (down, down_cost)]
-    return Terms(
+    terms = Terms(
         offer.bus,
         [Injection(offer.bus, discharge), Injection(offer.bus, charge, -1.0)],
         reserve_up=up,
@@ -63,3 +66,4 @@ def add_storage(block: Block, offer: StorageOffer, horizon: Horizon) -> Terms:
         other_usage={t: discharge[t] for t in with_mode},
         reported={"stored_mwh": stored},
     )
+    return products.added_to(terms)

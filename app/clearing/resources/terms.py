@@ -1,6 +1,6 @@
 """What a resource gives to the market's model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from gridclear.app.market.fields import Array, by_period
 from gridclear.app.market.offers import ReserveOffer
+from gridclear.app.market.products import ReserveProduct
 
 #: Pyomo builds these at run time, so they have no static types.
 Block = Any
@@ -39,6 +40,8 @@ class Offered:
     """What carries the cost beyond the variable's own coefficient, where it has several prices."""
     unserved: float = 0.0
     """The demand or need that goes unmet for each MW. A tie leaves as little unmet as it can."""
+    last: bool = False
+    """Whether its ties are decided only after those of energy, so that they cannot bend energy's shares."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Horizon:
     periods: int
     hours: float
     """Δ, the length of a period."""
+    products: Sequence[ReserveProduct] = ()
 
     def series(self, series: float | list[float] | list[bool] | None) -> Array:
         return by_period(series, self.periods)
@@ -71,6 +75,8 @@ class Terms:
     """In $ for the period."""
     offered: list[Offered] = field(default_factory=list)
     """Whatever can tie, apart from priced reserve."""
+    products: Mapping[str, Variable] = field(default_factory=dict)
+    """The MW of each reserve product that it provides."""
     choices: Variable | None = None
     """The binary variables that are held fixed for pricing."""
     usage: Variable | None = None

@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 import pyomo.environ as pyo
 
+from gridclear.app.clearing.resources.products import Products
 from gridclear.app.clearing.resources.terms import (
     Block,
     Expression,
@@ -40,7 +41,9 @@ def add_thermal(block: Block, offer: ThermalOffer, horizon: Horizon) -> Terms:
         periods, bounds=between(0, np.min([limits.span, limits.ramp_down, down_cap], axis=0))
     )
 
-    unit = _Unit(block, limits)
+    ramps = offer.ramp_up_mw_per_hour, offer.ramp_down_mw_per_hour
+    products = Products(block, offer, horizon, limits.span, ramps)
+    unit = _Unit(block, limits, products)
     cost: list[Term] = [
         (block.on, horizon.series(offer.min_load_cost) * horizon.hours),
         (block.above, limits.first_price * horizon.hours),
@@ -49,7 +52,14 @@ def add_thermal(block: Block, offer: ThermalOffer, horizon: Horizon) -> Terms:
         (block.up, up_cost),
         (block.down, down_cost),
     ]
-    rows = [unit.switching(), unit.minimum_times(), unit.capacity(), unit.ramps(), unit.reserves()]
+    rows = [
+        unit.switching(),
+        unit.minimum_times(),
+        unit.capacity(),
+        unit.ramps(),
+        unit.reserves(),
+        unit.product_caps(),
+    ]
     if lines := limits.cost_lines():
         block.dearer = pyo.Var(periods, domain=pyo.NonNegativeReals)
         rows += [unit.cost_line(*line) for line in lines]
@@ -65,7 +75,7 @@ def add_thermal(block: Block, offer: ThermalOffer, horizon: Horizon) -> Terms:
         block.rows.add(row)
 
     injection = [Injection(offer.bus, block.on, limits.min_mw), Injection(offer.bus, block.above)]
-    return Terms(
+    terms = Terms(
         offer.bus,
         injection,
         reserve_up=block.up,
@@ -79,17 +89,20 @@ def add_thermal(block: Block, offer: ThermalOffer, horizon: Horizon) -> Terms:
         size_mw=max(abs(limits.min_mw).max(), (limits.min_mw + limits.span).max(), 1e-3),
         reported={"committed": block.on},
     )
+    return products.added_to(terms)
 
 
 class _Unit:
     """The constraints of one unit, a method for each rule."""
 
-    def __init__(self, block: Block, limits: ThermalLimits) -> None:
-        self.block, self.limits = block, limits
+    def __init__(self, block: Block, limits: ThermalLimits, products: Products) -> None:
+        self.block, self.limits, self.products = block, limits, products
         self.on, self.start, self.stop, self.above = (
             list(variable.values()) for variable in (block.on, block.start, block.stop, block.above)
         )
         self.periods = range(len(self.on))
+        #: Output with the upward products: what must obey the ramp up, and the limits at a start and a stop.
+        self.reach = [above + products.up(t) for t, above in enumerate(self.above)]
 
     def switching(self) -> Iterator[Expression]:
         before = [int(self.limits.was_on), *self.on]
@@ -111,22 +124,22 @@ class _Unit:
         limits = self.limits
         with_reserve = np.minimum(limits.before_stop + limits.ramp_up, limits.span)
         for t, bound in enumerate(self._when_on(limits.span, limits.at_start, with_reserve)):
-            yield self.above[t] + self.block.up[t] <= bound
+            yield self.reach[t] + self.block.up[t] <= bound
         for t, bound in enumerate(self._when_on(limits.span, limits.at_start, limits.before_stop, True)):
             if limits.before_stop[t] < limits.span[t]:
-                yield self.above[t] <= bound
+                yield self.reach[t] <= bound
 
     def ramps(self) -> Iterator[Expression]:
         on, start, above = self.on, self.start, self.above
         span, rise, fall = self.limits.span.tolist(), self.limits.rise.tolist(), self.limits.fall.tolist()
         at_start, before_stop = self.limits.at_start.tolist(), self.limits.before_stop.tolist()
         if self.limits.was_on and rise[0] < span[0]:
-            yield above[0] <= rise[0] * on[0]
+            yield self.reach[0] <= rise[0] * on[0]
         if self.limits.was_on and fall[0] < 0:
             yield above[0] >= -fall[0] * on[0]
         for t in self.periods[1:]:
             if rise[t] < span[t]:
-                yield above[t] - above[t - 1] <= rise[t] * on[t] + (at_start[t] - rise[t]) * start[t]
+                yield self.reach[t] - above[t - 1] <= rise[t] * on[t] + (at_start[t] - rise[t]) * start[t]
             if fall[t] < span[t - 1]:
                 bound = fall[t] * on[t - 1] + (before_stop[t - 1] - fall[t]) * self.stop[t]
                 yield above[t - 1] - above[t] <= bound
@@ -138,9 +151,16 @@ class _Unit:
             if 0 < most_up[t] < limits.span[t]:
                 yield up[t] <= bound
         for t, bound in enumerate(self._when_on(most_down, limits.at_start, limits.before_stop)):
-            yield down[t] <= self.above[t]
+            yield down[t] + self.products.down(t) <= self.above[t]
             if 0 < most_down[t] < limits.span[t]:
                 yield down[t] <= bound
+
+    def product_caps(self) -> Iterator[Expression]:
+        """A unit that is partly on provides only that part of a product."""
+        for held in self.products.variables.values():
+            for t in self.periods:
+                if 0 < held[t].ub < self.limits.span[t]:
+                    yield held[t] <= held[t].ub * self.on[t]
 
     def cost_line(
         self, slope: Array, offset: Array, at_start: Array, before_stop: Array

@@ -73,6 +73,9 @@ class Problems:
         self._grid = master.grid
         buses = [master.reserve_up.bus, master.reserve_down.bus, *(uncertainty.buses for uncertainty in sets)]
         self._buses = np.unique(np.concatenate(buses))
+        # No MW moves a line's flow by more than 2, nor an interface's by more than that for each weight.
+        weights = [sum(map(abs, one.lines.values())) for one in self._grid.network.interfaces]
+        self._widest_shift = 2 * np.r_[np.ones(len(self._grid.network.lines)), weights]
         self._others = ~np.isin(np.arange(len(self._grid.bus_index)), self._buses)
         used = {self._grid.topologies[uncertainty.period] for uncertainty in sets}
         self._shifts = {topology: self._centred_shifts(topology) for topology in used}
@@ -90,13 +93,13 @@ class Problems:
         most[uncertain] += uncertainty.down
         least[uncertain] -= uncertainty.up
         middle, swing = point.flow_mw[t] + shifts @ (most + least) / 2, sizes @ (most - least) / 2
-        # Pricing lends a little reserve to buses that have no resource. No MW moves a flow by more than 2.
+        # Pricing lends a little reserve to buses that have no resource.
         lent_up, lent_down = point.reserve_up_mw[t], point.reserve_down_mw[t]
         lent = np.flatnonzero(
             (lent_up + lent_down > 0) & self._others & (topology.island_of == uncertainty.island)
         )
-        swing += 2 * (lent_up[lent] + lent_down[lent]).sum()
-        limit_mw = self._grid.limit_mw[t]
+        swing += self._widest_shift * (lent_up[lent] + lent_down[lent]).sum()
+        limit_mw = self._grid.limit_mw[t] + point.overload_mw[0, t]
         direction, lines = np.nonzero([middle + swing > limit_mw, middle - swing < -limit_mw])
         own = topology.island_of_line[lines] == uncertainty.island
         signs, lines = 1.0 - 2 * direction[own], lines[own]

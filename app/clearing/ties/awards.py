@@ -16,24 +16,31 @@ from gridclear.app.market.fields import Array
 
 def shared_awards(master: Master, vertex: Vertex) -> Array:
     """An optimal solution of the master as it stands."""
-    start_mw, size_mw, unserved = _blocks(master, vertex)
+    start_mw, size_mw, unserved, last = _blocks(master, vertex)
     step, columns, region = simplified(vertex.optima(), size_mw > 0)
     solution = vertex.solution + step
     if unserved[columns].any():
         step, region = _serving_most(master, region, unserved[columns])
         solution[columns] += step
-    tied = np.flatnonzero(size_mw[columns] > 0)
-    scale = size_mw[columns[tied]] ** -0.5
-    weights = sparse.csr_array((scale, (np.arange(len(tied)), tied)), (len(tied), len(columns)))
-    solution[columns] += least_squares(region, weights, scale * (solution - start_mw)[columns[tied]])
+    for turn in (last == 0, last == 1):
+        tied = np.flatnonzero((turn & (size_mw > 0))[columns])
+        if not len(tied):
+            continue
+        scale = size_mw[columns[tied]] ** -0.5
+        weights = sparse.csr_array((scale, (np.arange(len(tied)), tied)), (len(tied), len(columns)))
+        step = least_squares(region, weights, scale * (solution - start_mw)[columns[tied]])
+        solution[columns] += step
+        region = region.around(step).holding(tied)
     return solution
 
 
-def _blocks(master: Master, vertex: Vertex) -> tuple[Array, Array, Array]:
-    """By column: where the block that may tie begins, its size, and what each MW leaves unserved."""
+def _blocks(master: Master, vertex: Vertex) -> tuple[Array, Array, Array, Array]:
+    """By column: where the block that may tie begins, its size, what a MW leaves unserved, and its turn."""
     model = master.model
     ladders = [ladder for resource in model.resources for ladder in resource.ladders]
-    start_mw, size_mw, unserved = np.zeros((3, len(model.cost)))
+    start_mw, size_mw, unserved, last = np.zeros((4, len(model.cost)))
+    overloads = model.overloads[model.overloads >= 0]
+    size_mw[overloads] = unserved[overloads] = last[overloads] = 1
     reserves = np.r_[master.reserve_up.columns.ravel(), master.reserve_down.columns.ravel()]
     priced = reserves[model.cost[reserves] != 0]
     size_mw[priced] = model.high[priced]
@@ -47,16 +54,17 @@ def _blocks(master: Master, vertex: Vertex) -> tuple[Array, Array, Array]:
 
     for ladder in ladders:
         columns, edges_mw, prices = ladder.columns, ladder.edges_mw, ladder.prices
-        unserved[columns] = ladder.unserved
+        unserved[columns], last[columns] = ladder.unserved, ladder.last
         if edges_mw is None or prices is None:
-            start_mw[columns], size_mw[columns] = model.low[columns], model.high[columns] - model.low[columns]
+            low, high = model.low[columns], model.high[columns]
+            start_mw[columns], size_mw[columns] = np.clip(0, low, high), high - low
             continue
         widths_mw = np.diff(edges_mw, axis=0)
         nearest = np.where(widths_mw > 0, abs(prices - slope[columns]), np.inf).argmin(axis=0)
         price = np.take_along_axis(prices, nearest[None], axis=0)
         start_mw[columns] = (widths_mw * (prices < price)).sum(axis=0)
         size_mw[columns] = (widths_mw * (prices == price)).sum(axis=0)
-    return start_mw, size_mw, unserved
+    return start_mw, size_mw, unserved, last
 
 
 def _serving_most(master: Master, region: Region, unserved: Array) -> tuple[Array, Region]:

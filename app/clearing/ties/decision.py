@@ -81,5 +81,10 @@ def _robust(
 def _changed_periods(one: Point, other: Point) -> list[int]:
     """In the other periods, a proof for one point holds for both."""
     names = ("flow_mw", "reserve_up_mw", "reserve_down_mw")
-    change_mw = np.hstack([getattr(one, name) - getattr(other, name) for name in names])
+    change_mw = np.hstack(
+        [
+            *(getattr(one, name) - getattr(other, name) for name in names),
+            *(one.overload_mw - other.overload_mw),
+        ]
+    )
     return np.flatnonzero((abs(change_mw) > _SAME_MW).any(axis=1)).tolist()

@@ -35,7 +35,9 @@ class _Effects:
 
     rows: Indices
     table: Array
-    """[row, price]: every bus's LMP, then every upward UMP, then the size of every downward one."""
+    """[row, price]: every bus's LMP, then every upward UMP, the size of every downward one, and
+    each reserve product's shadow price.
+    """
 
 
 def nearest_prices(master: Master, separator: Separator, point: Point) -> Point:
@@ -59,10 +61,11 @@ def _effects(master: Master, cone: Region) -> list[_Effects]:
     grid, first = master.grid, len(master.model.row_high)
     tight = np.isfinite(cone.row_low) | np.isfinite(cone.row_high)
     nothing = np.zeros(len(grid.bus_index))
+    products = np.array([requirement.product for requirement in master.model.requirements], dtype=object)
     found: list[dict[int, Array]] = [{} for _ in grid.topologies]
     balances = ((t, top.island_of == k) for t, top in enumerate(grid.topologies) for k in range(top.islands))
     for k, (t, inside) in enumerate(balances, start=first):
-        found[t][k] = np.r_[inside, nothing, nothing]
+        found[t][k] = np.r_[inside, nothing, nothing, np.zeros(len(products))]
     for k, row in enumerate(master.rows, start=first):
         if (effect := row.effect) and tight[k]:
             topology, ump = grid.topologies[effect.period], nothing
@@ -70,7 +73,9 @@ def _effects(master: Master, cone: Region) -> list[_Effects]:
             if effect.scenario:
                 ump = effect.level * (topology.island_of == effect.scenario.uncertainty.island) - shift
             # A row's dual is minus its shadow price.
-            found[effect.period][k] = np.r_[shift, -ump.clip(min=0), ump.clip(max=0)]
+            found[effect.period][k] = np.r_[
+                shift, -ump.clip(min=0), ump.clip(max=0), products == effect.product
+            ]
     return [_Effects(np.array(list(rows)), np.array(list(rows.values()))) for rows in found]
 
 
@@ -110,10 +115,11 @@ def _nearest_duals(vertex: Vertex, cone: Region, effects: list[_Effects]) -> Arr
 
 def _response(
     master: Master, vertex: Vertex, cone: Region, effects: list[_Effects], prices: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """The cheapest direction for the schedule under the nudge.
 
-    Gives the changes of [injection, upward reserve, downward reserve] by period and bus, and those of flows.
+    Gives the changes of [injection, upward reserve, downward reserve] by period and bus, of the flows, and
+    of the overloads.
     """
     columns, model, buses = np.arange(len(cone.low)), master.model, len(master.grid.bus_index)
     highs.set_bounds(master.solver, columns, cone.low, cone.high)
@@ -135,17 +141,22 @@ def _response(
 
     move = master.with_all_reserve(move, cone.high, cone.row_high[: len(model.row_high)])
     terms = (master.injection, master.reserve_up, master.reserve_down)
-    change = np.array([part.by_bus(move, buses) for part in terms]) + nudge.reshape(-1, 3, buses).swapaxes(
-        0, 1
-    )
+    change = np.array([part.by_bus(move, buses) for part in terms]) + nudge[:, : 3 * buses].reshape(
+        -1, 3, buses
+    ).swapaxes(0, 1)
     flows = (
         top.flows(mw) - top.loop_flow_mw for top, mw in zip(master.grid.topologies, change[0], strict=True)
     )
-    return change, np.array(list(flows))
+    return change, np.array(list(flows)), master.overloads_at(move)
 
 
 def _missing_rows(
-    master: Master, separator: Separator, point: Point, change: Array, flow_change: Array
+    master: Master,
+    separator: Separator,
+    point: Point,
+    change: Array,
+    flow_change: Array,
+    overload_change: Array,
 ) -> list[LpRow]:
     """The rows that are tight at the point, and that a small step in this direction breaks."""
     known = {row.fingerprint() for row in master.rows}
@@ -161,7 +172,10 @@ def _missing_rows(
     while periods:
         up, down = (reserve + step[:, None] * change[1:]).clip(min=0)
         flow_mw = point.flow_mw + step[:, None] * flow_change
-        stepped = replace(point, flow_mw=flow_mw, reserve_up_mw=up, reserve_down_mw=down)
+        overload_mw = point.overload_mw + step[:, None] * overload_change
+        stepped = replace(
+            point, flow_mw=flow_mw, overload_mw=overload_mw, reserve_up_mw=up, reserve_down_mw=down
+        )
         findings = separator.broken_rows(stepped, True, sorted(periods))
         if missing := [
             row for row in findings.rows if _is_tight(row, point) and row.fingerprint() not in known

@@ -1,7 +1,7 @@
 """A polyhedron of changes to a solution, and what cuts it down to the few variables that can change."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,11 @@ class Region:
         low, row_low = (self.low - x).clip(max=0), (self.row_low - level).clip(max=0)
         high, row_high = (self.high - x).clip(min=0), (self.row_high - level).clip(min=0)
         return Region(self.matrix, low, high, row_low, row_high)
+
+    def holding(self, columns: Indices) -> "Region":
+        low, high = self.low.copy(), self.high.copy()
+        low[columns] = high[columns] = 0
+        return replace(self, low=low, high=high)
 
     def excess(self, x: Array) -> float:
         """How far x lies outside."""
