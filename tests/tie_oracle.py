@@ -125,6 +125,13 @@ class HeldMarket(_Market):
     def demand(self, t):
         with self.noting_unserved(), self.noting_awards(self.case.bids, [t], sign=-1):
             super().demand(t)
+        # What a bus spills is not its bid's.
+        spills = [k for k, sign in self.unserved.items() if sign > 0]
+        for bid in self.case.bids:
+            mw = self.awards["mw", bid.id, t]
+            mw.vals = [
+                0 if k in spills and value > 0 else value for k, value in zip(mw.idxs, mw.vals, strict=True)
+            ]
 
     def network(self, t):
         for bus in self.buses:

@@ -71,11 +71,14 @@ def with_lost_opportunities(outcome: Outcome, lost: dict[str, float]) -> Outcome
 
 
 def after_the_draw(case: Case, outcome: Outcome) -> Outcome:
-    """Deal identical units' awards in the order of the draw: the most periods on first, then the earliest."""
+    """Deal identical units' awards in the order of the draw: the most periods on first, then the earliest.
+
+    Stores go by their output, from the first period on.
+    """
     offers = dict(outcome.offers)
     for names in identical_units(case):
         awards = [outcome.offers[name] for name in names]
-        awards.sort(key=lambda award: (sum(award.committed or ()), award.committed), reverse=True)
+        awards.sort(key=lambda award: (sum(award.committed or ()), award.committed or award.mw), reverse=True)
         offers.update(zip(names, awards, strict=True))
     return outcome.model_copy(update={"offers": offers})
 

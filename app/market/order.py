@@ -3,33 +3,54 @@
 import hashlib
 import json
 from collections import defaultdict
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from gridclear.app.market.case import Case
+from gridclear.app.market.fields import by_period
 from gridclear.app.market.item import Item
 from gridclear.app.market.kinds import COLLECTIONS
-from gridclear.app.market.offers import ThermalOffer
+from gridclear.app.market.offers import Offer, StorageOffer, ThermalOffer
 
 
 def in_content_order(case: Case) -> Case:
-    """The same case, in an order that renaming or reordering its items cannot change."""
+    """The same case, in an order that renaming or reordering its items cannot change.
+
+    Offers of one size and cost are shuffled by the date, so that no harmless difference wins every tie.
+    """
     case = case.in_order()
-    return case.model_copy(update={name: sorted(getattr(case, name), key=_content) for name in COLLECTIONS})
+    items = {name: sorted(getattr(case, name), key=_content) for name in COLLECTIONS}
+    items["offers"].sort(key=lambda offer: (_size_and_cost(offer, case.periods), _lot(case, _content(offer))))
+    return case.model_copy(update=items)
 
 
 def identical_units(case: Case) -> list[list[str]]:
-    """The ids of each group of thermal offers that differ only in their names, in the order of the draw."""
-    day = case.start.astimezone(ZoneInfo(case.time_zone)).date().isoformat() if case.start else ""
+    """The ids of each group of units or stores that differ only in their names, in the order of the draw."""
     groups = defaultdict(list)
     for offer in case.offers:
-        if isinstance(offer, ThermalOffer):
+        if isinstance(offer, ThermalOffer | StorageOffer):
             groups[_content(offer)].append(offer.id)
+    return [sorted(names, key=partial(_lot, case)) for names in groups.values() if len(names) > 1]
 
-    def lot(name: str) -> bytes:
-        return hashlib.sha256(f"{day} {name}".encode()).digest()
 
-    return [sorted(names, key=lot) for names in groups.values() if len(names) > 1]
+def _lot(case: Case, text: str) -> bytes:
+    day = case.start.astimezone(ZoneInfo(case.time_zone)).date().isoformat() if case.start else ""
+    return hashlib.sha256(f"{day} {text}".encode()).digest()
+
+
+def _size_and_cost(offer: Offer, periods: int) -> tuple[str, list[float]]:
+    low, high = offer.output_range_mw(periods)
+    figures = [low.sum(), high.sum()]
+    if isinstance(offer, ThermalOffer):
+        widths = np.diff(np.minimum(offer.edges_mw(periods), high), axis=0)
+        costs = (
+            by_period(segment.price, periods) @ mw for segment, mw in zip(offer.segments, widths, strict=True)
+        )
+        figures += [by_period(offer.min_load_cost, periods).sum() + sum(costs), offer.startup_cost]
+    return offer.kind, np.round(figures, 2).tolist()
 
 
 def _content(item: Item) -> str:

@@ -1,5 +1,6 @@
 """The uncertainty set of each period and island."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,6 +34,12 @@ class UncertaintySet:
     def totals(self) -> tuple[float, float]:
         """The least and the greatest Σε."""
         return -float(np.sort(self.down) @ self.shares), float(np.sort(self.up) @ self.shares)
+
+    @property
+    def vertices(self) -> int:
+        """Roughly how many it has."""
+        used = math.ceil(self.budget)
+        return math.comb(len(self.buses), used) * 2**used
 
     def support(self, prices: Array) -> Array:
         """max π·ε over the set, for each π along the last axis."""

@@ -36,7 +36,8 @@ def tie_faults(day: CheckedDay) -> Iterator[str]:
     if day.outcome.rulebook == 1:
         return
     for names in identical_units(day.case):
-        ranks = [(sum(on), on) for name in names if (on := day.outcome.offers[name].committed)]
+        awards = [day.outcome.offers[name] for name in names]
+        ranks = [(sum(on), *on) if (on := award.committed) else tuple(award.mw) for award in awards]
         if any(first < second for first, second in pairwise(ranks)):
             yield f"the identical offers {', '.join(names)} are not committed in the order of the draw"
     ties = _Ties(day)

@@ -9,7 +9,7 @@ from pytest import approx
 from gridclear import clear_market
 from tests.markets import item, sample, thermal, tiny
 from tests.oracle import best_profit
-from tests.random_markets import full_market
+from tests.random_markets import full_market, wide_market
 
 
 def paid(result, kind):
@@ -49,7 +49,9 @@ def test_under_extended_prices_reserve_can_cost_more_than_uncertainty_pays():
 
 @pytest.mark.parametrize("seed", range(300, 306))
 def test_both_rules_keep_the_schedule_the_books_and_costs_and_report_the_true_lost_opportunity(seed):
-    while (fixed := clear_market(case := full_market(seed))).status == "infeasible":
+    while (
+        fixed := clear_market(case := (wide_market if seed % 2 else full_market)(seed))
+    ).status == "infeasible":
         seed += 1000
     extended = clear_market(case.with_rules(pricing="extended"))
     assert extended.cost == fixed.cost
@@ -68,4 +70,7 @@ def test_both_rules_keep_the_schedule_the_books_and_costs_and_report_the_true_lo
                 strict=True,
             )
             profit = sum(mw * price for mw, price in pairs) * case.period_hours - award.cost
-            assert award.lost_opportunity == approx(best_profit(case, offer, at) - profit, abs=0.01)
+            products = (e for e in result.settlement.entries if (e.item, e.kind) == (offer.id, "product"))
+            profit += sum(entry.quantity * entry.price for entry in products) * case.period_hours
+            best = best_profit(case, offer, at, result.products)
+            assert award.lost_opportunity == approx(best - profit, abs=0.01)

@@ -15,9 +15,10 @@ from gridclear.app.market.parsing import parse
 from gridclear.app.market.rights import rights_faults
 from gridclear.app.pipeline import clear_market
 from tests.oracle import slopes
-from tests.random_markets import full_market
+from tests.random_markets import full_market, wide_market
 
-SEEDS = range(100, 112)
+#: The later ones have reserve products, links, interfaces and soft limits too.
+SEEDS = range(100, 118)
 PRICE = 2e-3
 
 
@@ -25,7 +26,7 @@ PRICE = 2e-3
 def cleared(seed):
     """The first market from this seed that can be served, with a budget that covers every bus."""
     while True:
-        case = full_market(seed).with_rules(system_budget=None)
+        case = (full_market if seed % 1000 < 110 else wide_market)(seed).with_rules(system_budget=None)
         if (result := clear_market(case)).status != "infeasible":
             return case, result
         seed += 1000
@@ -60,9 +61,31 @@ def test_a_ump_lies_between_the_slopes_of_the_fixed_commitment_cost(seed):
             assert left - PRICE <= price <= right + PRICE
 
 
+@pytest.mark.parametrize("seed", SEEDS[10:])
+def test_a_products_shadow_price_lies_between_the_slopes_of_the_fixed_commitment_cost(seed):
+    case, result = cleared(seed)
+    for name, product in result.products.items():
+        t = int(np.argmax(product.shadow_price))
+        left, right = slopes(case, result, "requirement", name, t + 1)
+        assert left - PRICE <= product.shadow_price[t] <= right + PRICE
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_the_three_prices_a_market_clears_however_little_its_lines_carry(seed):
+    data = wide_market(seed).model_dump()
+    for line in data["network"]["lines"]:
+        line |= {"limit_mw": 0.5, "emergency_limit_mw": None}
+    data["offers"] = random.Random(seed).sample(data["offers"], 3)
+    data["rules"] |= {"overload_price": 900, "shortage_price": 1000, "reserve_shortage_price": 100}
+    result = clear_market(parse(Case, data))
+    assert result.status == "optimal" and result.shortages
+
+
 def test_the_markets_have_prices_worth_testing():
     results = [cleared(seed)[1] for seed in SEEDS]
     assert sum(any(s.lines for s in result.scenarios) for result in results) >= len(SEEDS) / 2
+    assert any(result.overloads for result in results)
+    assert any(any(one.shadow_price) for result in results for one in result.interfaces.values())
     assert any(result.shortages for result in results) and any(result.contingencies for result in results)
 
 

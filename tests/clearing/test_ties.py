@@ -86,7 +86,7 @@ def test_the_solver_alone_would_fail_those_tests(monkeypatch):
 
     ruled = [cleared(seed) for seed in SEEDS[:20]]
     monkeypatch.setattr(decision, "shared_awards", defeated)
-    monkeypatch.setattr(decision, "nearest_prices", defeated)
+    monkeypatch.setattr(decision, "ever_nearer_prices", defeated)
     other_prices = other_awards = 0
     for case, result in ruled:
         left = clear_market(case)
@@ -155,6 +155,67 @@ def test_the_delivery_date_draws_which_identical_unit_runs():
     assert min(Counter(wins)[name] for name in "ABC") >= 5
     assert [winner(start=midnight + timedelta(days, hours=23)) for days in range(10)] == wins[:10]
     assert winner() == winner()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        {"startup_mw": 100.5},
+        {"initial_hours": -6},
+        {"max_mw": 100},
+        {"segments": [{"up_to_mw": mw, "price": 20} for mw in (60, 100)]},
+    ],
+)
+def test_a_harmless_edit_does_not_win_every_day(edit):
+    unit = {"min_mw": 10, "min_load_cost": 300, "initial_hours": -5, "startup_mw": 100}
+    offers = [thermal("A", 20, 100, **unit), thermal("B", 20, 100, **unit | edit)]
+    days = (
+        tiny(offers, [item("D", demand_mw=50)], start=f"2027-01-{day}T00:00:00Z") for day in range(10, 22)
+    )
+    assert {clear_market(case).offers["B"].mw[0] for case in days} == {0, 50}
+
+
+@pytest.mark.parametrize(("apart", "minutes"), [(5e-7, 60), (1e-6, 15), (1e-5, 5), (1e-4, 60)])
+def test_two_prices_a_hair_apart_do_not_bring_back_the_shortage_price(apart, minutes):
+    offers = [thermal("A", 20, 100), thermal("B", 20 + apart, 100), thermal("C", 45, 100)]
+    case = tiny(
+        offers, [item("D", demand_mw=[100, 300])], 2, period_minutes=minutes, rules={"shortage_price": 5000}
+    )
+    result = clear_market(case)
+    assert (result.undecided, result.buses["a"].lmp) == ([], approx([20, 45], abs=PRICE))
+
+
+LOSSY = {
+    "kind": "storage",
+    "capacity_mwh": 20,
+    "initial_mwh": 10,
+    "charge_mw": 10,
+    "discharge_mw": 10,
+    "charge_efficiency": 0.8,
+}
+
+
+@pytest.mark.parametrize("forecast_mw", [[10, 10, 20], [10, 10, 60], [10, 20, 10]])
+def test_both_methods_agree_where_a_store_is_paid_to_lose_energy(forecast_mw):
+    offers = [
+        item("W", kind="renewable", forecast_mw=forecast_mw, price=-20),
+        thermal("G", 10, 40),
+        item("S", **LOSSY),
+    ]
+    case = tiny(offers, [item("D", demand_mw=10)], 3)
+    one, other = (clear_market(case, ClearingOptions(method=method)) for method in ("default", "textbook"))
+    assert abs(prices(one) - prices(other)).max() <= PRICE
+    assert abs(awards(one, one.offers) - awards(other, one.offers)).max() <= MW
+
+
+def test_the_draw_decides_between_identical_stores_too():
+    offers = [
+        item("W", kind="renewable", forecast_mw=100, price=[-10, -30]),
+        item("S1", **LOSSY),
+        item("S2", **LOSSY),
+    ]
+    days = (tiny(offers, [], 2, start=f"2027-01-{day}T00:00:00Z") for day in range(10, 22))
+    assert {clear_market(case).offers["S1"].mw[0] for case in days} == {8, -8}
 
 
 def renamed(case, seed):

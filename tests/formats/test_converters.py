@@ -135,12 +135,12 @@ def test_a_pglib_grid_clears_at_pypowers_dc_optimum(name, cost, prices):
     assert "angle limits" in made.warnings[0]
 
 
-def test_the_rts_benchmark_clears_within_the_gap_of_egrets_cost():
-    made = convert(outside_file("data/pglib-uc/rts_gmlc_2020-07-06.json").read_bytes())
-    result = clear_market(made.case)
-    assert result.lower_bound <= 3_721_461.5
-    assert result.cost == approx(3_721_461, rel=0.001)
-    assert made.warnings[0].startswith("The spinning reserve requirement")
+@pytest.mark.parametrize(("reserves", "cost"), [(True, 3_729_240), (False, 3_721_461)])
+def test_the_rts_benchmark_clears_within_the_gap_of_egrets_cost(reserves, cost):
+    file = outside_file("data/pglib-uc/rts_gmlc_2020-07-06.json")
+    result = clear_market(convert(file.read_bytes(), ConvertOptions(reserves=reserves)).case)
+    assert result.lower_bound <= cost + 0.5
+    assert result.cost == approx(cost, rel=0.001)
 
 
 def benchmark(**changes):

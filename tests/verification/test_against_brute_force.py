@@ -7,7 +7,7 @@ from gridclear.app.market.options import ClearingOptions
 from gridclear.app.pipeline import clear_market
 from tests import oracle
 from tests.markets import MESHED_SMALL, SIX_BUS, item, thermal, tiny
-from tests.random_markets import full_market, thermal_market
+from tests.random_markets import full_market, thermal_market, wide_market
 
 
 def test_brute_force_finds_the_proven_optimum_of_the_papers_case():
@@ -27,7 +27,7 @@ def test_meshed_small_costs_its_proven_optimum_and_holds_at_every_vertex():
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("market", [thermal_market, full_market])
+@pytest.mark.parametrize("market", [thermal_market, full_market, wide_market])
 def test_both_methods_find_the_optimum_of_brute_force(market, seed):
     case = market(seed)
     optimum = oracle.optimal_cost(case)

@@ -14,7 +14,9 @@ from gridclear.app.market.result import Proof
 
 _CUTS_A_ROUND = 5
 _NODES_FOR_A_QUICK_SEARCH = 20
-_NODES_FOR_A_PROOF = 20_000
+#: Where many lines are exactly full, as when overloads are bought, branching closes in only slowly. So a proof
+#: gets about a node for each vertex of the set, within these bounds, before the MIP takes over.
+_NODES_FOR_A_PROOF = 100, 20_000
 
 
 class Depth(Enum):
@@ -52,8 +54,9 @@ def search(problem: Problem, clock: Clock, depth: Depth) -> Verdict:
             [Violation(level.item(k), (np.arange(len(limits)) == suspects[k]) * 1.0) for k in worst]
         )
 
+    for_a_proof = sorted([problem.uncertainty.vertices, *_NODES_FOR_A_PROOF])[1]
     found = Branching(problem, rough, suspects, clock).run(
-        _NODES_FOR_A_PROOF if depth is Depth.PROOF else _NODES_FOR_A_QUICK_SEARCH
+        for_a_proof if depth is Depth.PROOF else _NODES_FOR_A_QUICK_SEARCH
     )
     if found is None and depth is Depth.PROOF:
         found = exact_search(problem, clock) or "exact"

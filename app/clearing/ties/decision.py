@@ -1,7 +1,9 @@
 """Turns the best commitment into the schedule and the prices that the rules name."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +13,14 @@ from gridclear.app.clearing.master import Master, Point, Restriction
 from gridclear.app.clearing.schedules import Schedule
 from gridclear.app.clearing.separation import Separator
 from gridclear.app.clearing.ties.awards import shared_awards
-from gridclear.app.clearing.ties.prices import nearest_prices
+from gridclear.app.clearing.ties.prices import ever_nearer_prices
 from gridclear.app.clearing.ties.region import RoundOff
 from gridclear.app.clearing.ties.vertex import Vertex
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.fields import Array
 
 _SAME_MW = 1e-8
+_SAME_COST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Decision:
 
 
 def decide(master: Master, separator: Separator, best: Schedule, extended: bool) -> Decision:
-    """Where round-off defeats a rule, the solver's own choice stands, as it is valid all the same."""
+    """Where round-off defeats a rule, the last valid answer stands."""
     undecided: list[Literal["awards", "prices"]] = []
     try:
         schedule = _awarded(master, separator, best)
@@ -39,27 +42,40 @@ def decide(master: Master, separator: Separator, best: Schedule, extended: bool)
         schedule = _robust(master, separator, Restriction(held, held), best, share=False)
     priced = (_robust(master, separator, master.free, best, share=False) if extended else schedule).point
     try:
-        priced = nearest_prices(master, separator, priced)
+        for nearer in ever_nearer_prices(master, separator, priced):
+            priced = nearer
     except (RoundOff, ClearingError):
         undecided.append("prices")
     return Decision(schedule, priced, undecided)
 
 
 def _awarded(master: Master, separator: Separator, best: Schedule) -> Schedule:
-    """Units are held as committed. Storage is held to a mode only where it would otherwise take both."""
+    """Units are held as committed. Storage is held to a mode only where it would otherwise take both.
+
+    The mode that it would use more comes first, as that owes nothing to the solver's path. Where that
+    costs more, the modes are a real choice, and those of the best schedule stand.
+    """
+    chosen = best.point.solution[master.choices].round()
+    with suppress(ClearingError):
+        schedule = _with_modes(master, separator, best, lambda use, other: use >= other - WHOLE)
+        if schedule.point.cost <= best.point.cost + _SAME_COST * (1 + abs(best.point.cost)):
+            return schedule
+    return _with_modes(master, separator, best, lambda *_: chosen)
+
+
+def _with_modes(
+    master: Master, separator: Separator, best: Schedule, mode: Callable[[Array, Array], NDArray[Any]]
+) -> Schedule:
     chosen = best.point.solution[master.choices].round()
     held = master.choices == master.usage
     while True:
         low, high = np.where(held, chosen, master.free.low), np.where(held, chosen, master.free.high)
         schedule = _robust(master, separator, Restriction(low, high), best, share=True)
-        both = _in_both_modes(master, schedule.point.solution) & ~held
+        use, other = schedule.point.solution[master.usage], schedule.point.solution[master.other_usage]
+        both = (np.minimum(use, other) > WHOLE) & ~held
         if not both.any():
             return schedule
-        held |= both
-
-
-def _in_both_modes(master: Master, solution: Array) -> NDArray[np.bool_]:
-    return np.minimum(solution[master.usage], solution[master.other_usage]) > WHOLE
+        chosen, held = np.where(both, mode(use, other), chosen), held | both
 
 
 def _robust(

@@ -6,6 +6,7 @@ reserve is lent by its UMPs, scaled to a small step. If the cheapest response to
 row, no valid prices lie any further toward zero in that direction, and so these are the nearest of all.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,17 +41,22 @@ class _Effects:
     """
 
 
-def nearest_prices(master: Master, separator: Separator, point: Point) -> Point:
-    """The point with the rule's duals. It must be robust, and an optimum of the master as just solved."""
+def ever_nearer_prices(master: Master, separator: Separator, point: Point) -> Iterator[Point]:
+    """The point with valid duals, each nearer zero than the one before. The last has those of the rule.
+
+    The point must be robust, and an optimum of the master as just solved.
+    """
     for _ in range(_MOST_ROUNDS):
         vertex = Vertex(master)
         cone = vertex.tangent_cone(point.solution)
+        vertex.make_ties_exact(cone)
         effects = _effects(master, cone)
         duals = _nearest_duals(vertex, cone, effects)
+        yield master.point_at(point.solution, duals[len(master.model.row_high) :])
         prices = np.array([duals[period.rows] @ period.table for period in effects])
         rows = _missing_rows(master, separator, point, *_response(master, vertex, cone, effects, prices))
         if not rows:
-            return master.point_at(point.solution, duals[len(master.model.row_high) :])
+            return
         master.add(rows)
         if master.solve(cutoff=np.inf) is None:
             break
@@ -123,6 +129,7 @@ def _response(
     """
     columns, model, buses = np.arange(len(cone.low)), master.model, len(master.grid.bus_index)
     highs.set_bounds(master.solver, columns, cone.low, cone.high)
+    highs.set_costs(master.solver, vertex.cost)
     try:
         for largest_mw in _NUDGES_MW:
             nudge = prices * largest_mw / (abs(prices).max() or 1.0)
@@ -136,6 +143,7 @@ def _response(
         else:
             raise RoundOff
     finally:
+        highs.set_costs(master.solver, model.cost)
         highs.set_bounds(master.solver, columns, vertex.program.low, vertex.program.high)
         highs.set_row_bounds(master.solver, vertex.program.row_low, vertex.program.row_high)
 

@@ -24,7 +24,7 @@ class Vertex:
         model, self._solver = master.model, master.solver
         found = self._solver.getSolution()
         self.solution, self.reduced_costs = np.array(found.col_value), np.array(found.col_dual)
-        self.duals = np.array(found.row_dual)
+        self.duals, self.cost = np.array(found.row_dual), model.cost
         low, high = model.low.copy(), model.high.copy()
         low[master.choices], high[master.choices] = master.restriction.low, master.restriction.high
         row_low = np.r_[model.row_low, [row.low for row in master.rows]]
@@ -49,6 +49,18 @@ class Vertex:
             -_reach(-near.row_low, row_tight, self.duals),
             _reach(near.row_high, row_tight, -self.duals),
         )
+
+    def make_ties_exact(self, cone: Region) -> None:
+        """Zero the duals and reduced costs that the cone rules out. Only those within `TIE` can be.
+
+        That amounts to changing the costs by as little, so that what was shared as a tie is one.
+        """
+        for prices, low, high in (
+            (self.duals, cone.row_low, cone.row_high),
+            (self.reduced_costs, cone.low, cone.high),
+        ):
+            prices[np.where(prices > 0, np.isinf(low), np.isinf(high))] = 0
+        self.cost = self.program.matrix.T @ self.duals + self.reduced_costs
 
     def loose_duals(self, cone: Region) -> Mask:
         """The rows whose dual may differ between optima.
