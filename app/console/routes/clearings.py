@@ -20,7 +20,7 @@ from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import get_market, hold_market
 from gridclear.app.store.errors import Conflict
 from gridclear.app.store.publishing import publications
-from gridclear.app.store.publishing.publications import NewPublication, Publication
+from gridclear.app.store.publishing.publications import NewPublication, PublicationReceipt
 from gridclear.app.store.solving import clearings, deleting
 from gridclear.app.store.solving.clearings import Clearing, NewClearing
 from gridclear.app.store.solving.deleting import Deleted
@@ -108,7 +108,7 @@ def publish_clearing(
 ) -> Response:
     """`version` is the one that the operator was asked about, and `accepted` stands for the warnings."""
 
-    def publish(tx: Connection, who: Caller) -> Publication:
+    def publish(tx: Connection, who: Caller) -> PublicationReceipt:
         market = hold_market(tx, clearings.get_clearing(tx, who, clearing_id).market)
         if version != (market.published_version or 0) + 1:
             raise Conflict("The market was published while this page was open. Look at it again first.")
@@ -119,7 +119,7 @@ def publish_clearing(
         return publications.publish(tx, who, clearing_id, NewPublication(replaces=replaces))
 
     once = replace(call, idempotency_key=f"console publish {clearing_id} {version}")
-    return see_other(f"{HOME}/markets/{once.write(Publication, publish).market}")
+    return see_other(f"{HOME}/markets/{once.write(PublicationReceipt, publish).market}")
 
 
 def _digest(warnings: list[str]) -> str:
