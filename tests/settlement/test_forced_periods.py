@@ -128,7 +128,7 @@ def test_the_settlement_and_the_verifier_agree_on_any_commitment():
             assert not any(forced)
             continue
         earned = sum(2**t * 10**9 for t in range(12) if not forced[t])
-        assert claim == 100 * Fraction(unforced_cost(offer, award, forced, minutes / 60)) - earned, (
+        assert claim == 100 * Fraction(unforced_cost(offer, award, forced, minutes)) - earned, (
             offer,
             on,
         )
