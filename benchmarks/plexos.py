@@ -14,7 +14,7 @@ from gridclear.app.market.offers import ThermalOffer
 
 
 def by_day(path: Path) -> dict[date, list[float]]:
-    days = defaultdict(list)
+    days: dict[date, list[float]] = defaultdict(list)
     for record in records(path):
         days[date.fromisoformat(record["time"][:10])] += [
             float(x) for name, x in record.items() if name != "time"
@@ -54,7 +54,7 @@ def main() -> None:
         case = continued(case, *before) if before else case
         result = clear_market(case, ClearingOptions(time_limit_seconds=arguments.time_limit))
         before, mean = (case, result), np.mean([bus.lmp for bus in result.buses.values()])
-        rows.append(row := (result.cost, sum(costs[day]), mean, np.mean(prices[day])))
+        rows.append(row := np.array([result.cost, sum(costs[day]), mean, np.mean(prices[day])]))
         figures = "{:,.0f} | {:,.0f} | {:.2f} | {:.2f}".format(*row)
         print(
             f"| {day} | {figures} | {result.gap:.2%} | {result.seconds['total']:.0f} |",

@@ -70,7 +70,7 @@ def rts_day(folder: Path, day: date, with_products: bool = True) -> Case:
             name, category = unit["GEN UID"], unit["Category"]
             eligible = (one for one in reserves if category in _members(one["Eligible Device SubCategories"]))
             common = {"id": name, "participant": f"owner-{name}", "bus": unit["Bus ID"], "fuel": unit["Fuel"]}
-            terms = common | {"products": {one["Reserve Product"]: {} for one in eligible}}
+            terms: dict[str, Any] = common | {"products": {one["Reserve Product"]: {} for one in eligible}}
             if category in _THERMAL:
                 yield terms | _thermal(unit)
             elif category in _RENEWABLE:

@@ -22,7 +22,7 @@ def in_content_order(case: Case) -> Case:
     Offers of one size and cost are shuffled by the date, so that no harmless difference wins every tie.
     """
     case = case.in_order()
-    items = {name: sorted(getattr(case, name), key=_content) for name in COLLECTIONS}
+    items: dict[str, list[Any]] = {name: sorted(getattr(case, name), key=_content) for name in COLLECTIONS}
     items["offers"].sort(key=lambda offer: (_size_and_cost(offer, case.periods), _lot(case, _content(offer))))
     return case.model_copy(update=items)
 

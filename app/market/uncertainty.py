@@ -1,8 +1,10 @@
 """The uncertainty set of each period and island."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations, product
 
 import numpy as np
 
@@ -36,10 +38,19 @@ class UncertaintySet:
         return -float(np.sort(self.down) @ self.shares), float(np.sort(self.up) @ self.shares)
 
     @property
-    def vertices(self) -> int:
-        """Roughly how many it has."""
+    def vertex_count(self) -> int:
         used = math.ceil(self.budget)
-        return math.comb(len(self.buses), used) * 2**used
+        return math.comb(len(self.buses), used) * 2**used * (used if used > self.budget else 1)
+
+    def vertices(self) -> Iterator[Array]:
+        shares = self.shares[self.shares > 0]
+        for chosen in map(list, combinations(range(len(self.buses)), len(shares))):
+            # A fractional share may fall to any of the chosen buses.
+            for turn in range(len(shares) if shares[0] < 1 else 1):
+                for ends in product(*((self.up[m], -self.down[m]) for m in chosen)):
+                    deviation = np.zeros(len(self.buses))
+                    deviation[chosen] = np.roll(shares, turn) * ends
+                    yield deviation
 
     def support(self, prices: Array) -> Array:
         """max π·ε over the set, for each π along the last axis."""

@@ -35,6 +35,11 @@ class Reserve:
         """$ an hour, if the offer chose its own reserve at the posted price."""
         return np.maximum(self.margin, 0) * self._most_mw(deliverable_mw)
 
+    @property
+    def gainful_mw(self) -> Array:
+        """The part of the award that the offer would lose by giving up."""
+        return self.awarded_mw * (self.margin > 0)
+
     def worth_of_last_mw(self, deliverable_mw: Array) -> Array:
         """What the offer would lose with a MW less to deliver."""
         return (
@@ -76,5 +81,5 @@ def shared_room_faults(
         left_mw = np.maximum(room_mw, 0) - products.mw[direction]
         yield from excess(-left_mw, f"{name}'s {direction}ward products exceed what it can deliver")
         yield from reserve.faults(left_mw)
-        idle_mw.append(left_mw - reserve.awarded_mw)
+        idle_mw.append(left_mw - reserve.gainful_mw)
     yield from products.faults(*idle_mw)

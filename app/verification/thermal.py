@@ -108,7 +108,7 @@ class ThermalSchedule:
         yield from excess(
             -down_mw * (self.held_down_mw > 0), f"{self.name}'s downward products exceed what it can deliver"
         )
-        yield from self.products.faults(up_mw - self.up.awarded_mw, down_mw - self.down.awarded_mw)
+        yield from self.products.faults(up_mw - self.up.gainful_mw, down_mw - self.down.gainful_mw)
 
     def _ceiling_mw(self) -> Array:
         stop_mw = _after(self.before_stop_mw, np.inf)

@@ -7,7 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 from gridclear.app.clearing.clock import Clock
-from gridclear.app.clearing.search.exact import exact_search
+from gridclear.app.clearing.search import steps
+from gridclear.app.clearing.search.exact import exact_search, vertex_search
 from gridclear.app.clearing.search.problem import FlowLimits, Problem
 from gridclear.app.clearing.search.steps import Depth, search
 from gridclear.app.market.uncertainty import UncertaintySet
@@ -60,15 +61,16 @@ def problem_with_margins(seed):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_a_period_is_proven_exactly_when_every_vertex_can_be_met(seed):
+def test_a_period_is_proven_exactly_when_every_vertex_can_be_met(seed, monkeypatch):
+    monkeypatch.setattr(steps, "_FEW_VERTICES", 0)
     problem, clock = problem_with_margins(seed), Clock(None)
     assert search(problem(0), clock, Depth.PROOF).proof in ("pro_rata", "by_total", "branching")
-    assert exact_search(problem(0), clock) is None
+    assert exact_search(problem(0), clock) is vertex_search(problem(0), clock) is None
 
     short = problem(-1e-3)
     verdict = search(short, clock, Depth.PROOF)
     assert verdict.violations and not verdict.proof
-    for violation in [*verdict.violations, exact_search(short, clock)]:
+    for violation in [*verdict.violations, exact_search(short, clock), vertex_search(short, clock)]:
         deviation = short.uncertainty.worst(violation.level - violation.weights @ short.limits.deviations)
         assert least_overload(short, deviation) > 0
 

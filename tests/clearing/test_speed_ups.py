@@ -46,7 +46,7 @@ def test_when_time_runs_out_the_best_proven_schedule_is_priced_with_its_true_gap
     assert result.status == "feasible"
     assert result.lower_bound < MESHED_OPTIMUM <= result.cost
     assert result.gap == pytest.approx(1 - result.lower_bound / result.cost)
-    assert set(result.proofs) <= {"totals", "pro_rata", "by_total", "branching"}
+    assert set(result.proofs) <= {"totals", "pro_rata", "by_total", "branching", "exact"}
     assert result.settlement.entries
 
 

@@ -1,6 +1,7 @@
-"""The textbook's search: the dual of the redispatch, maximised over the set's vertices as a MIP."""
+"""Searches of the set's vertices: one by one, or as the textbook does, by a MIP on the redispatch's dual."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
@@ -16,16 +17,24 @@ from gridclear.app.market.fields import Array
 
 def exact_search(problem: Problem, clock: Clock) -> Violation | None:
     """The worst violation, or None if the period is robust. The reserves must cover the totals."""
-    limits = problem.limits
-    deviation = _worst_deviation(problem, clock)
     # The big-M rows hold only to the MIP's tolerance, so an LP has the last word on this vertex.
-    redispatch = Redispatch(problem, clock)
+    return _worst_violation(problem, clock, [_worst_deviation(problem, clock)])
+
+
+def vertex_search(problem: Problem, clock: Clock) -> Violation | None:
+    """The same answer, from a redispatch at every vertex."""
+    return _worst_violation(problem, clock, problem.uncertainty.vertices())
+
+
+def _worst_violation(problem: Problem, clock: Clock, deviations: Iterable[Array]) -> Violation | None:
+    limits, redispatch = problem.limits, Redispatch(problem, clock)
     redispatch.add(limits.moves)
-    attempt = redispatch.attempt(deviation.sum(), limits.room + limits.deviations @ deviation)
-    if attempt.overload_mw <= TOLERANCE_MW:
+    attempts = (redispatch.attempt(one.sum(), limits.room + limits.deviations @ one) for one in deviations)
+    worst = max(attempts, key=lambda attempt: attempt.overload_mw)
+    if worst.overload_mw <= TOLERANCE_MW:
         return None
-    _, level = worst_excess(problem, limits.mixed(attempt.weights[None]))
-    return Violation(level.item(0), attempt.weights)
+    _, level = worst_excess(problem, limits.mixed(worst.weights[None]))
+    return Violation(level.item(0), worst.weights)
 
 
 def _worst_deviation(problem: Problem, clock: Clock) -> Array:

@@ -7,16 +7,17 @@ import numpy as np
 
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.search.branching import Branching, Violation
-from gridclear.app.clearing.search.exact import exact_search
+from gridclear.app.clearing.search.exact import exact_search, vertex_search
 from gridclear.app.clearing.search.one_line import pro_rata, worst_excess
 from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problem
 from gridclear.app.market.result import Proof
 
 _CUTS_A_ROUND = 5
 _NODES_FOR_A_QUICK_SEARCH = 20
-#: Where many lines are exactly full, as when overloads are bought, branching closes in only slowly. So a proof
-#: gets about a node for each vertex of the set, within these bounds, before the MIP takes over.
-_NODES_FOR_A_PROOF = 100, 20_000
+_NODES_FOR_A_PROOF = 20_000
+#: Where many lines are exactly full, as when overloads are bought, branching closes in only slowly.
+#: A set with no more vertices than this is then quicker to try at each.
+_FEW_VERTICES = 500
 
 
 class Depth(Enum):
@@ -54,10 +55,9 @@ def search(problem: Problem, clock: Clock, depth: Depth) -> Verdict:
             [Violation(level.item(k), (np.arange(len(limits)) == suspects[k]) * 1.0) for k in worst]
         )
 
-    for_a_proof = sorted([problem.uncertainty.vertices, *_NODES_FOR_A_PROOF])[1]
-    found = Branching(problem, rough, suspects, clock).run(
-        for_a_proof if depth is Depth.PROOF else _NODES_FOR_A_QUICK_SEARCH
-    )
+    small = problem.uncertainty.vertex_count <= _FEW_VERTICES
+    nodes = _NODES_FOR_A_PROOF if depth is Depth.PROOF and not small else _NODES_FOR_A_QUICK_SEARCH
+    found = Branching(problem, rough, suspects, clock).run(nodes)
     if found is None and depth is Depth.PROOF:
-        found = exact_search(problem, clock) or "exact"
+        found = (vertex_search if small else exact_search)(problem, clock) or "exact"
     return Verdict([found]) if isinstance(found, Violation) else Verdict(proof=found)
