@@ -30,6 +30,10 @@ def best_use_of_links(grid: Grid, t: int, injection_mw: Array) -> Array | None:
     by_link[ends.T, np.arange(len(links))] = [[-1], [1]]
     in_island = topology.island_of == np.arange(topology.islands)[:, None]
     bounds = [tuple(by_period(mw, grid.periods)[t] for mw in (link.min_mw, link.max_mw)) for link in links]
+    at_rest = injection_mw + by_link @ np.clip(0, *np.transpose(bounds))
+    if abs(in_island @ at_rest).max() <= _TOLERANCE_MW and not grid.overloads(t, topology.flows(at_rest), 0):
+        return at_rest
+
     # The columns are the links' flows, and then the largest overload. A limit gets a row once it is passed.
     rows, rooms, watched = [np.r_[np.zeros(len(links)), -1]], [0.0], set()
     base_mw = topology.flows(injection_mw)

@@ -108,14 +108,15 @@ def test_the_residue_covers_the_transmission_reserve_and_the_underfunding_of_fea
     for t, topology in enumerate(grid.topologies):
         mainland = [bus for bus, k in grid.bus_index.items() if topology.island_of[k] == 0]
         source, *_, sink = sorted(mainland, key=lambda bus: result.buses[bus].lmp[t])
-        for mw in np.arange(150, -0.1, -0.5).tolist():
-            series = [mw * (period == t) for period in range(case.periods)]
+        mw, largest = 0.0, []
+        for step_mw in (0, 128, 64, 32, 16, 8, 4, 2, 1, 0.5):
+            series = [(mw + step_mw) * (period == t) for period in range(case.periods)]
             right = case.ftrs[0].model_copy(
                 update={"id": f"R{t}", "source_bus": source, "sink_bus": sink, "mw": series}
             )
             if not rights_faults(grid, [right]):
-                rights.append(right)
-                break
+                mw, largest = mw + step_mw, [right]
+        rights += largest
     result = clear_market(case.model_copy(update={"ftrs": rights}))
     for totals in result.settlement.periods:
         residue = totals.revenue_residue + rounding(result, totals.period)

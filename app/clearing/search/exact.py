@@ -1,4 +1,4 @@
-"""Searches of the set's vertices: one by one, or as the textbook does, by a MIP on the redispatch's dual."""
+"""Searches of the set's vertices: one by one, or by the textbook's MIP on the dual of the redispatch."""
 
 import math
 from collections.abc import Iterable
