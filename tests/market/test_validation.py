@@ -50,7 +50,7 @@ def changed(path, value):
         ("offers.1.participant", "..", "offers[1].participant", "address of a statement"),
         ("uncertainties.0.up_mw", 3, "uncertainties[0].bound_mw", "keep one form"),
         ("uncertainties.0.bound_mw", -1, "uncertainties[0].bound_mw", "greater than or equal to 0"),
-        ("network.lines.0.reactance_pu", 0, "network.lines[0].reactance_pu", "at least"),
+        ("network.lines.0.reactance_pu", 1e-9, "network.lines[0].reactance_pu", "at least"),
         ("network.lines.0.to_bus", "9", "network.lines[0].to_bus", "not a bus"),
         ("network.lines.0.limit_mw", [5, 5], "network.lines[0].limit_mw", "2 values"),
         ("network.contingencies", ["L9"], "network.contingencies[0]", "not a line"),

@@ -47,7 +47,7 @@ def two_buses(**rules):
         rules={"bus_budget": 0.5} | rules,
         period_minutes=30,
     )
-    scenario = {"period": 1, "deviation_mw": {"b": 10}, "prices": {"b": 7}}
+    scenario = {"period": 1, "product_credit": "0.00", "deviation_mw": {"b": 10}, "prices": {"b": 7}}
     return case, outcome(
         {"a": prices(10, 2, -1), "b": prices(15, 7, -1)},
         {"G": award(80, 10, -4, cost=400)},

@@ -170,7 +170,7 @@ def test_a_sound_result_has_no_fault_after_a_trip_through_json(name):
         ("traditional", "offers/G1/reserve_up_mw/21", 0, "short of the largest total deviation"),
         ("mixed", "offers/wind/mw/0", 16, "wind is outside its range"),
         ("mixed", "offers/wind/mw/0", 3, "wind gains from leaving"),
-        ("mixed", "offers/wind/reserve_up_mw/0", 1, "wind is renewable"),
+        ("mixed", "offers/wind/reserve_up_mw/0", 1, "wind's upward reserve exceeds"),
         ("mixed", "offers/battery/mw/0", -9, "battery is outside its range"),
         ("mixed", "offers/battery/stored_mwh/0", plus(0.1), "stored energy differs"),
         ("mixed", "offers/battery/stored_mwh/0", 21, "outside its capacity"),
