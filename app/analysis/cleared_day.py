@@ -7,13 +7,16 @@ import numpy as np
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array, Indices
-from gridclear.app.market.grid import Grid
+from gridclear.app.market.grid import Grid, Topology
 from gridclear.app.market.result import BindingContingency, Result, Scenario
 from gridclear.app.market.uncertainty import UncertaintySet, bus_bounds_mw, uncertainty_sets
 
 
 class ClearedDay:
-    """Arrays are [period, bus] or [period, line]. `t` counts from 0, and `period` from 1."""
+    """Arrays are [period, bus] or [period, line]. `t` counts from 0, and `period` from 1.
+
+    As in the grid, the interfaces follow the lines. Only `lines` and `ends` are without them.
+    """
 
     def __init__(self, case: Case, result: Result) -> None:
         self.case = case.model_copy(update={"rules": result.rules}).in_order()
@@ -21,6 +24,18 @@ class ClearedDay:
         self.buses = [bus.id for bus in self.case.network.buses]
         self.lines = self.case.network.lines
         self.traditional = result.rules.scheme == "traditional"
+        self._outage_factors: dict[tuple[Topology, int], Array] = {}
+
+    def noun(self, name: str) -> str:
+        """What a limit's id is the id of."""
+        return "interface" if self.grid.line_index.get(name, -1) >= len(self.lines) else "line"
+
+    def outage_factors(self, t: int, lost: int) -> Array:
+        """For one loss at a time, since the grid's table of them all is large."""
+        key = self.grid.topologies[t], lost
+        if key not in self._outage_factors:
+            self._outage_factors[key] = key[0].outages_of(np.array([lost])).factors[:, 0]
+        return self._outage_factors[key]
 
     @cached_property
     def grid(self) -> Grid:
@@ -40,6 +55,7 @@ class ClearedDay:
     @cached_property
     def flows(self) -> dict[str, Array]:
         rows = [self.result.lines[line.id] for line in self.lines]
+        rows += [self.result.interfaces[one.id] for one in self.case.network.interfaces]
         return self._tables(rows, "flow_mw", "shadow_price", "transmission_reserve_mw")
 
     @cached_property
@@ -77,6 +93,11 @@ class ClearedDay:
     @cached_property
     def contingencies(self) -> list[list[BindingContingency]]:
         return self._by_period(self.result.contingencies)
+
+    @cached_property
+    def overloads_mw(self) -> dict[tuple[int, str, bool], float]:
+        """By period, line or interface, and whether it is after a loss."""
+        return {(one.period, one.line, one.after_loss): one.mw for one in self.result.overloads}
 
     @cached_property
     def binding(self) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridclear.app.analysis.cleared_day import ClearedDay
 from gridclear.app.market.fields import Array
+from gridclear.app.market.network import Link
 from gridclear.app.market.result import Scenario
 from gridclear.app.market.wording import names_in_words
 
@@ -25,6 +26,9 @@ class Limit:
     """The MW added to the line's flow by one MW more of demand at the bus, taken from the island's demand."""
     in_schedule: bool
     in_deviations: list[int]
+    noun: str
+    """Whether `line` is a line or an interface."""
+    overload_mw: float
 
     @property
     def adds(self) -> float:
@@ -32,7 +36,7 @@ class Limit:
 
     @property
     def name(self) -> str:
-        return f"line {self.line}" + (f" after the loss of {self.lost_line}" if self.lost_line else "")
+        return f"{self.noun} {self.line}" + (f" after the loss of {self.lost_line}" if self.lost_line else "")
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,16 @@ def price_causes(day: ClearedDay, bus: str, period: int) -> tuple[list[Limit], l
     return sorted(_limits(day, t, m, island, deviations), key=lambda limit: -abs(limit.adds)), deviations
 
 
+def links_at(day: ClearedDay, bus: str, period: int) -> list[Link]:
+    """Those with an end in the bus's island. They move its prices, but are no part of the congestion part."""
+    island_of, index = day.grid.topologies[period - 1].island_of, day.grid.bus_index
+    return [
+        link
+        for link in day.case.network.links
+        if island_of[index[bus]] in (island_of[index[link.from_bus]], island_of[index[link.to_bus]])
+    ]
+
+
 def _deviations(day: ClearedDay, t: int, m: int, island: np.ndarray) -> list[Deviation]:
     found: list[Deviation] = []
     for scenario in [] if day.traditional else day.scenarios[t]:
@@ -85,30 +99,27 @@ def _limits(day: ClearedDay, t: int, m: int, island: np.ndarray, deviations: lis
     topology = day.grid.topologies[t]
     weights = day.demand_mw[t] * island
     weights = weights / weights.sum() if weights.any() else island / island.sum()
-    here = island[day.ends[:, 0]]
+    here = topology.island_of_line == topology.island_of[m]
 
     def shift(row: Array) -> float:
         return float(row @ weights - row[m])
 
     limits = []
     for line in np.flatnonzero((day.binding[t] > 0) & here).tolist():
-        name, price = day.lines[line].id, day.flows["shadow_price"].item(t, line)
+        name, price = day.grid.line_ids[line], day.flows["shadow_price"].item(t, line)
         held = {d.number: d.scenario.lines[name].shadow_price for d in deviations if name in d.scenario.lines}
         if price or held:
             flow, limit = day.flows["flow_mw"].item(t, line), day.grid.limit_mw.item(t, line)
             own = abs(price - sum(held.values())) > 1e-4 or not held
-            limits.append(
-                Limit(name, None, flow, limit, price, shift(topology.shift_row(line)), own, list(held))
-            )
+            added, over = shift(topology.shift_row(line)), day.overloads_mw.get((t + 1, name, False), 0.0)
+            limits.append(Limit(name, None, flow, limit, price, added, own, list(held), day.noun(name), over))
     for bound in day.contingencies[t]:
         line, lost = day.grid.line_index[bound.line], day.grid.line_index[bound.lost_line]
         if here[line]:
-            # One outage factor from two rows of Γ, since the grid's table of them all is large.
-            row, lost_row = topology.shift_row(line), topology.shift_row(lost)
-            start, end = day.ends[lost]
-            after = row + lost_row * (row[start] - row[end]) / (1 - lost_row[start] + lost_row[end])
+            added = shift(topology.shift_sum({line: 1.0, lost: day.outage_factors(t, lost).item(line)}))
+            price, over = bound.shadow_price, day.overloads_mw.get((t + 1, bound.line, True), 0.0)
             flow, limit = bound.flow_mw, day.grid.emergency_limit_mw.item(t, line)
             limits.append(
-                Limit(bound.line, bound.lost_line, flow, limit, bound.shadow_price, shift(after), True, [])
+                Limit(bound.line, bound.lost_line, flow, limit, price, added, True, [], "line", over)
             )
     return limits

@@ -91,6 +91,8 @@ class Market(Answer):
     held: str | None = None
     """Why a calendar's day does not go on by itself."""
     warnings: list[str] = []
+    reserve_products: list[dict[str, Any]] = []
+    network_changes: dict[str, dict[str, Any]] = {}
 
 
 class Progress(Answer):
@@ -160,6 +162,42 @@ class Award(Answer):
     reserve_down_mw: float | None
     committed: bool | None
     stored_mwh: float | None
+    fuel: str | None = None
+
+
+class _OfPeriod(Answer):
+    period: int
+    period_start: datetime | None
+
+
+class ProductPrice(_OfPeriod):
+    product: str
+    price: float
+    shadow_price: float
+    awarded_mw: float
+    shortage_mw: float
+
+
+class ProductAward(_OfPeriod):
+    participant: str
+    item: str
+    bus: str
+    product: str
+    mw: float
+
+
+class Flow(_OfPeriod):
+    line: str
+    kind: str = "line"
+    flow_mw: float
+    shadow_price: float
+    transmission_reserve_mw: float
+
+
+class Overload(_OfPeriod):
+    line: str
+    after_loss: bool
+    mw: float
 
 
 class StatementHead(Publication):
@@ -182,6 +220,7 @@ class StatementLine(Answer):
     price: float | None
     amount: Decimal
     difference: Decimal
+    product: str | None = None
 
 
 class Statement(StatementHead):
@@ -204,6 +243,7 @@ class Calendar(Answer):
     next_date: date
     problem: str | None
     warnings: list[str]
+    reserve_products: list[dict[str, Any]] = []
 
 
 class Day(Market):
@@ -216,16 +256,26 @@ class Standing(Receipt):
     to_date: date | None
 
 
-class DayPrice(Price):
+class _OfDay(Answer):
     delivery_date: date
     market: str
     version: int
 
 
-class DayAward(Award):
-    delivery_date: date
-    market: str
-    version: int
+class DayPrice(_OfDay, Price):
+    pass
+
+
+class DayAward(_OfDay, Award):
+    pass
+
+
+class DayProductPrice(_OfDay, ProductPrice):
+    pass
+
+
+class DayProductAward(_OfDay, ProductAward):
+    pass
 
 
 class Correction(Answer):
@@ -233,6 +283,7 @@ class Correction(Answer):
     published_at: datetime
     void_reason: str | None
     differences: dict[str, Decimal]
+    products: dict[str, dict[str, Decimal]] = {}
     difference: Decimal
 
 
@@ -244,6 +295,7 @@ class InvoiceDay(Answer):
     totals: dict[str, Decimal]
     total: Decimal
     corrections: list[Correction]
+    products: dict[str, dict[str, Decimal]] = {}
 
 
 class Invoice(Answer):

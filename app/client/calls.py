@@ -20,6 +20,7 @@ from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.item import Item
 from gridclear.app.market.network import Network
 from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.products import ReserveProduct
 from gridclear.app.market.result import Result
 from gridclear.app.market.rules import Rules
 
@@ -105,6 +106,45 @@ class Client:
         """The published awards that this key may see, a row for each offer or bid and period."""
         query = {"item": item, "period": period, "version": version}
         return self._all(Page[answers.Award], "markets", market, "awards", **query)
+
+    def product_prices(
+        self,
+        market: str,
+        *,
+        product: str | None = None,
+        period: int | None = None,
+        version: int | None = None,
+    ) -> list[answers.ProductPrice]:
+        """A row for each reserve product and period."""
+        query = {"product": product, "period": period, "version": version}
+        return self._all(Page[answers.ProductPrice], "markets", market, "product-prices", **query)
+
+    def product_awards(
+        self,
+        market: str,
+        *,
+        item: str | None = None,
+        product: str | None = None,
+        period: int | None = None,
+        version: int | None = None,
+    ) -> list[answers.ProductAward]:
+        """Those that this key may see, a row for each offer, reserve product and period."""
+        query = {"item": item, "product": product, "period": period, "version": version}
+        return self._all(Page[answers.ProductAward], "markets", market, "product-awards", **query)
+
+    def flows(
+        self, market: str, *, line: str | None = None, period: int | None = None, version: int | None = None
+    ) -> list[answers.Flow]:
+        """Of lines, links and interfaces. Not for participants."""
+        query = {"line": line, "period": period, "version": version}
+        return self._all(Page[answers.Flow], "markets", market, "flows", **query)
+
+    def overloads(
+        self, market: str, *, line: str | None = None, period: int | None = None, version: int | None = None
+    ) -> list[answers.Overload]:
+        """The limits that were passed. Not for participants."""
+        query = {"line": line, "period": period, "version": version}
+        return self._all(Page[answers.Overload], "markets", market, "overloads", **query)
 
     def statement(self, market: str, participant: str, *, version: int | None = None) -> answers.Statement:
         return self._get(answers.Statement, "markets", market, "statements", participant, version=version)
@@ -198,6 +238,32 @@ class Client:
         dates = _between(from_date, to_date)
         return self._all(Page[answers.DayAward], "calendars", calendar, "awards", **dates, item=item)
 
+    def calendar_product_prices(
+        self,
+        calendar: str,
+        *,
+        from_date: Date | None = None,
+        to_date: Date | None = None,
+        product: str | None = None,
+    ) -> list[answers.DayProductPrice]:
+        dates = _between(from_date, to_date)
+        return self._all(
+            Page[answers.DayProductPrice], "calendars", calendar, "product-prices", **dates, product=product
+        )
+
+    def calendar_product_awards(
+        self,
+        calendar: str,
+        *,
+        from_date: Date | None = None,
+        to_date: Date | None = None,
+        item: str | None = None,
+    ) -> list[answers.DayProductAward]:
+        dates = _between(from_date, to_date)
+        return self._all(
+            Page[answers.DayProductAward], "calendars", calendar, "product-awards", **dates, item=item
+        )
+
     def invoice(
         self, calendar: str, participant: str, *, from_date: Date | None = None, to_date: Date | None = None
     ) -> answers.Invoice:
@@ -264,9 +330,14 @@ class Client:
         period_minutes: int | None = None,
         rules: Rules | Fields | None = None,
         gate_closes_at: datetime | str | None = None,
+        reserve_products: Iterable[ReserveProduct | Fields] | None = None,
     ) -> answers.Market:
         day = {"delivery_date": delivery_date, "time_zone": time_zone, "period_minutes": period_minutes}
-        terms = {"rules": _chosen(rules), "gate_closes_at": gate_closes_at}
+        terms = {
+            "rules": _chosen(rules),
+            "gate_closes_at": gate_closes_at,
+            "reserve_products": reserve_products,
+        }
         return self._post(answers.Market, "markets", id=id, name=name, network=network, **day, **terms)
 
     def import_case(self, case: Case | Fields, *, id: str | None = None) -> answers.Market:
@@ -351,6 +422,19 @@ class Client:
     def override_state(self, market: str, id: str, *, reason: str, **state: float) -> answers.Amendment:
         """Give `initial_hours` and `initial_mw`, or `initial_mwh`, or none to end an override."""
         return self._post(answers.Amendment, "markets", market, "states", id=id, reason=reason, **state)
+
+    def set_reserve_products(
+        self, market: str, products: Iterable[ReserveProduct | Fields], *, reason: str
+    ) -> answers.Market:
+        """Replace those of a market, or of one day of a calendar."""
+        change = {"reserve_products": products, "reason": reason}
+        return self._post(answers.Market, "markets", market, "reserve-products", **change)
+
+    def change_network(self, market: str, id: str, *, reason: str, **rating: Any) -> answers.Market:
+        """Give `in_service` or limits for a line, link or interface, or none to end its changes."""
+        return self._post(
+            answers.Market, "markets", market, "network-changes", id=id, reason=reason, **rating
+        )
 
     def void(self, market: str, *, reason: str) -> answers.PublicationReceipt:
         return self._post(answers.PublicationReceipt, "markets", market, "void", reason=reason)

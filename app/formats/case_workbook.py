@@ -1,13 +1,13 @@
 """A whole case as a workbook, and back unchanged."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, Value, refuse_file
-from gridclear.app.formats.sheets.columns import holds, label_of, with_unit
+from gridclear.app.formats.sheets.columns import MODELS, holds, label_of, with_unit
 from gridclear.app.formats.sheets.items import Context, Reading
 from gridclear.app.formats.sheets.layouts import Rows, compact_sheets
 from gridclear.app.formats.sheets.periods import DeliveryDay
@@ -27,13 +27,20 @@ _SETTINGS: dict[tuple[str, ...], Any] = {
     **{
         (name,): one
         for name, one in Case.model_fields.items()
-        if name not in ("rules", "network", *COLLECTIONS)
+        if name not in ("rules", "network", "reserve_products", *COLLECTIONS)
     },
     ("network", "base_mva"): Network.model_fields["base_mva"],
     **{("rules", name): one for name, one in Rules.model_fields.items()},
 }
 _BY_KEY = {label_of(name).key: at for at in _SETTINGS for name in (at[-1], with_unit(at[-1]))}
 _LISTS = {"buses": "id", "contingencies": "line"}
+#: The sheets with a row for each member of an item: its collection, its field, and the columns after `id`.
+_MEMBERS = {
+    "interface lines": ("interfaces", "lines", ("line", "weight")),
+    "product buses": ("reserve_products", "buses", ("bus",)),
+    "product counts toward": ("reserve_products", "counts_toward", ("product",)),
+}
+_OWN_SHEETS = {label_of(name).key: name for name in ("market", *_LISTS, *_MEMBERS)}
 
 
 def write_case_workbook(case: Case) -> bytes:
@@ -51,22 +58,38 @@ def _sheets(case: Case) -> Iterator[tuple[str, Rows]]:
     yield "contingencies", [[_LISTS["contingencies"]], *([line] for line in case.network.contingencies)]
     for collection in COLLECTIONS:
         yield from compact_sheets(collection, getattr(case, collection), case.periods)
+    optional: dict[str, Sequence[Any]] = {
+        "links": case.network.links,
+        "interfaces": case.network.interfaces,
+        "reserve_products": case.reserve_products,
+    }
+    for part, items in optional.items():
+        if items:
+            yield from compact_sheets(part, items, case.periods)
+    for name, (part, field, columns) in _MEMBERS.items():
+        rows: Rows = []
+        for item in optional[part]:
+            members = getattr(item, field) or ()
+            rows += ([item.id, one, *([members[one]] if "weight" in columns else [])] for one in members)
+        if optional[part]:
+            yield name, [["id", *columns], *rows]
 
 
 def read_case_workbook(content: bytes) -> Case:
     """Raises `InputError`, with each fault's sheet, row and column."""
     sheets = read_xlsx(content)
-    own = {key: one for one in sheets if (key := label_of(one.name or "").key) in ("market", *_LISTS)}
+    own = {name: one for one in sheets if (name := _OWN_SHEETS.get(label_of(one.name or "").key))}
     if absent := [name for name in ("market", "buses") if name not in own]:
         refuse_file(f"the workbook is not a whole case: it has no sheet named {absent[0]!r}")
     places: dict[Location, Place] = {}
     faults = Faults()
     frame = _frame(own["market"], places, faults)
     buses = _listed(own["buses"], "buses", Names(), places, faults)
+    members, first_rows = _members(own, Names(buses), faults)
     faults.raise_any()
 
     day = DeliveryDay(frame.periods, frame.period_minutes, frame.start, frame.time_zone)
-    reading = Reading(Context(day, buses, whole_case=True))
+    reading = Reading(Context(day, buses, whole_case=True, members=members))
     reading.read(sheet for sheet in sheets if sheet not in own.values())
     lines = reading.items.get("lines", [])
     network = {"buses": [{"id": bus} for bus in buses], "lines": lines, "base_mva": frame.network.base_mva}
@@ -75,11 +98,17 @@ def read_case_workbook(content: bytes) -> Case:
         network["contingencies"] = _listed(
             own["contingencies"], "contingencies", names, places, reading.faults
         )
-    if len(lines) < reading.found.get("lines", 0):
-        # The network would be blamed for the lines that it lacks.
+    network |= {name: reading.items.get(name, []) for name in ("links", "interfaces")}
+    if any(
+        len(reading.items.get(name, ())) < reading.found.get(name, 0) for name in MODELS.keys() - COLLECTIONS
+    ):
+        # What names a line or a product would be blamed for its absence.
         reading.faults.raise_any()
+    for (collection, name), place in first_rows.items():
+        if all(item.id != name for item in reading.items.get(collection, ())):
+            reading.faults.add(place, "id", f"is not in the sheet {collection!r}", name)
     try:
-        items = {name: reading.items.get(name, []) for name in COLLECTIONS}
+        items = {name: reading.items.get(name, []) for name in (*COLLECTIONS, "reserve_products")}
         case = parse(Case, dict(frame) | {"network": network} | items)
     except InputError as error:
         for fault in error.faults:
@@ -148,6 +177,44 @@ def _listed(
             except ValueError as error:
                 faults.add(place, _LISTS[name], str(error), row.cells[k])
     return found
+
+
+def _members(
+    own: dict[str, Sheet], buses: Names, faults: Faults
+) -> tuple[dict[tuple[str, str], dict[str, Any]], dict[tuple[str, str], Place]]:
+    """By collection and id, the fields that the sheets of members give, and where the item is first named."""
+    found: dict[tuple[str, str], dict[str, Any]] = {}
+    first_rows: dict[tuple[str, str], Place] = {}
+    for title, (collection, field, columns) in _MEMBERS.items():
+        if (sheet := own.get(title)) is None:
+            continue
+        headers = {column: _header(sheet, column) for column in ("id", *columns)}
+        top, at_id = headers["id"]
+        weights = (
+            [row.cells.get(headers["weight"][1], "") for row in sheet.rows] if "weight" in headers else []
+        )
+        readers: dict[str, Any] = {"bus": buses.read, "weight": Numbers(sheet, weights, None).read}
+        for row in (row for row in sheet.rows if row.number > top):
+            values = []
+            for column, (_, k) in headers.items():
+                try:
+                    if k not in row.cells:
+                        raise ValueError("is required in every row")
+                    values.append(readers.get(column, read_text)(row.cells[k]))
+                except ValueError as error:
+                    faults.add(Place(sheet.name, row.number, k), column, str(error), row.cells.get(k))
+            if len(values) < len(headers):
+                continue
+            (name, member, *weight), place = values, Place(sheet.name, row.number, at_id)
+            first_rows.setdefault((collection, name), place)
+            held = found.setdefault((collection, name), {}).setdefault(field, {} if weight else [])
+            if not weight:
+                held.append(member)
+            elif member in held:
+                faults.add(place, columns[0], "is given twice for this interface; keep one", member)
+            else:
+                held[member] = weight[0]
+    return found, first_rows
 
 
 def _header(sheet: Sheet, *spellings: str) -> tuple[int, int]:

@@ -23,8 +23,11 @@ _DTYPES: dict[Kind, str] = {
 def to_frames(result: Result, case: Case | None = None) -> "dict[str, DataFrame]":
     """The tables `prices`, `awards`, `flows` and `statements`.
 
-    The awards' `participant` and `bus` are empty unless the case is given. Raises `InputError` if the result
-    is infeasible or is not of that case.
+    With reserve products there are `product_prices` and `product_awards` too, and with an overload price
+    `overloads`.
+
+    The awards' `participant`, `bus` and `fuel` are empty unless the case is given. Raises `InputError` if
+    the result is infeasible or is not of that case.
     """
     try:
         import pandas as pd

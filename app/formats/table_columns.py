@@ -65,7 +65,16 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
         *_numbers("flow_mw"),
         *_numbers("shadow_price", unit="_usd_per_mwh"),
         *_numbers("transmission_reserve_mw"),
+        *_texts("kind"),
     ),
+    "product_prices": (
+        *_WHEN,
+        *_texts("product"),
+        *_numbers("price", "shadow_price", unit="_usd_per_mw_hour"),
+        *_numbers("awarded_mw", "shortage_mw"),
+    ),
+    "product_awards": (*_WHEN, *_texts("participant", "item", "bus", "product"), *_numbers("mw")),
+    "overloads": (*_WHEN, *_texts("line"), Column("after_loss", "flag", "after_loss"), *_numbers("mw")),
     "statements": (
         *_WHEN,
         *_texts("participant", "item", "kind"),
@@ -75,7 +84,7 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
         Column("amount_usd", "money", "amount"),
         Column("difference_usd", "money", "difference"),
         _DATE,
-        *_texts("calendar"),
+        *_texts("calendar", "product"),
     ),
     "invoice": (
         _DATE,
@@ -84,13 +93,16 @@ COLUMNS: dict[str, tuple[Column, ...]] = {
         *_texts("participant", "kind"),
         Column("amount_usd", "money", "amount"),
         Column("correction_usd", "money", "correction"),
+        *_texts("product"),
     ),
 }
 # A calendar's table is a market's, with the day of each row.
 COLUMNS |= {
     f"calendar {name}": (*COLUMNS[name], _DATE, *_texts("market"), Column("version", "count", "version"))
-    for name in ("prices", "awards")
+    for name in ("prices", "awards", "product_prices", "product_awards")
 }
+# Added only now, so that it follows the day's columns in a calendar's table too.
+COLUMNS |= {name: (*COLUMNS[name], *_texts("fuel")) for name in ("awards", "calendar awards")}
 
 
 @dataclass(frozen=True)

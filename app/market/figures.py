@@ -66,7 +66,7 @@ class Figures(Model):
     lower_bound: float | None = None
     gap: float | None = None
     shortage_mwh: float | None = None
-    """Demand shed, surplus spilled and uncertainty left uncovered, together."""
+    """Demand shed, surplus spilled, draws unsupplied, and uncertainty and reserve products left short."""
     totals: Totals | None = None
     warnings: list[str] = []
     detail: list[Reading] = []
@@ -80,12 +80,14 @@ class Figures(Model):
 def figures_of(case: Case, result: Result, detail: Detail) -> Figures:
     if result.diagnosis is not None:
         return Figures(status=result.status, cause=result.diagnosis.summary, warnings=result.warnings)
+    short_mw = sum(shortage.mw for shortage in result.shortages)
+    short_mw += sum(sum(product.shortage_mw) for product in result.products.values())
     return Figures(
         status=result.status,
         cost=result.cost,
         lower_bound=result.lower_bound,
         gap=result.gap,
-        shortage_mwh=round(sum(shortage.mw for shortage in result.shortages) * case.period_hours, 6),
+        shortage_mwh=round(short_mw * case.period_hours, 6),
         totals=_totals(result, range(1, case.periods + 1)),
         energy_payment=_energy_payment(case, result),
         uplift=result.settlement.uplift,

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from gridclear.app.market.fields import Array, Model, by_period
+from gridclear.app.market.fields import Array, Indices, Model, by_period
 from gridclear.app.market.item import Collection, Item
 from gridclear.app.market.offers import BaseOffer, RenewableOffer, ThermalOffer, whole_periods
 from gridclear.app.market.positions import Bid, Uncertainty
+from gridclear.app.market.products import ReserveProduct, counted_toward
 
 _TOLERANCE_MW = 0.001
 #: In MW or $/MWh. A smaller change is not worth holding a day for, whatever its ratio.
@@ -101,6 +102,49 @@ def imbalances(day: SubmittedDay) -> list[Imbalance]:
         for t, mw in enumerate(np.maximum(-most, least).tolist())
         if mw > _TOLERANCE_MW
     ]
+
+
+def unbalanced_islands(
+    day: SubmittedDay, buses: Sequence[str], regions: Indices
+) -> dict[tuple[str, ...], list[int]]:
+    """By the buses of a part that is cut off, the periods in which it cannot balance by itself.
+
+    `regions` is [period, bus], with one number for the buses that are joined.
+    """
+    apart: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for t in np.flatnonzero(np.ptp(regions, axis=1)).tolist():
+        for region in np.unique(regions[t]):
+            apart[tuple(buses[m] for m in np.flatnonzero(regions[t] == region).tolist())].append(t + 1)
+    found = {}
+    for island, periods in apart.items():
+        inside = set(island)
+        items = [item for item in day.items if getattr(item, "bus", None) in inside]
+        if wrong := [gap.period for gap in imbalances(replace(day, items=items)) if gap.period in periods]:
+            found[island] = wrong
+    return found
+
+
+def product_shortfalls_mw(
+    day: SubmittedDay, products: Sequence[ReserveProduct]
+) -> dict[str, dict[int, float]]:
+    """By product and period, what is lacking even if each eligible offer gave its whole range to it."""
+    reached = counted_toward(products)
+    lacking = {product.id: by_period(product.requirement_mw, day.periods) for product in products}
+    for offer in day.items:
+        if not isinstance(offer, BaseOffer) or not offer.products:
+            continue
+        caps: dict[str, Array] = defaultdict(lambda: np.zeros(day.periods))
+        for name, terms in offer.products.items():
+            for product in reached[name] if reached[name][0].covers(offer.bus) else ():
+                caps[product.id] += by_period(terms.cap_mw, day.periods)
+        low, high = offer.output_range_mw(day.periods)
+        for name, cap_mw in caps.items():
+            lacking[name] -= np.minimum(cap_mw, (high - low) * offer.availability(day.periods))
+    short = {
+        name: {t + 1: mw for t, mw in enumerate(series.tolist()) if mw > _TOLERANCE_MW}
+        for name, series in lacking.items()
+    }
+    return {name: periods for name, periods in short.items() if periods}
 
 
 def _injection_range_mw(offer: BaseOffer, day: SubmittedDay) -> tuple[Array, Array]:

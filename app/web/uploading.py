@@ -38,6 +38,7 @@ _HELP = [
     ["Without a whole-day value, a column that you use needs a value in every period."],
     ["An empty column takes its default. A resource with no figures is not submitted."],
     ["For more segments or steps, add columns with the next number."],
+    ["To offer a reserve product, or a renewable's reserve, give its price. A price of 0 offers it free."],
     ["A resource that you upload replaces its earlier submission as a whole."],
 ]
 
@@ -106,7 +107,7 @@ def template(
                 model = OFFER_KINDS.get(stored.get("kind"), MODELS[name][0])
                 items[stored["id"]] = cells_of(model.model_validate(stored))
         ordered = [items[key] for key in sorted(items, key=id_order)]
-        sheets.append((name, template_rows(name, ordered, context.day)))
+        sheets.append((name, template_rows(name, ordered, context.day, list(context.products))))
     if file_format == "xlsx":
         return write_workbook([*sheets, ("help", _HELP)])
     if len(sheets) > 1:
@@ -142,6 +143,5 @@ def _context(tx: Connection, caller: Caller, target: Target) -> Context:
     for collection, resource in resources:
         known = {"participant", "bus", "kind"} if collection == "offers" else {"participant", "bus"}
         registered.setdefault(collection, {})[resource.id] = resource.model_dump(include=known)
-    return Context(
-        day, {one.bus for _, one in resources}, {one.participant for _, one in resources}, registered
-    )
+    buses, owners = {one.bus for _, one in resources}, {one.participant for _, one in resources}
+    return Context(day, buses, owners, registered, products=[one.id for one in terms.reserve_products])

@@ -12,7 +12,7 @@ ALLOWED = {
         get_study_report cancel_study read_audit_trail import_market_file import_network_file
         create_calendar change_calendar open_day submit_standing_ftr withdraw_standing_ftr move_gate
         reopen_gate exclude_submission override_state void_market delete_market delete_clearing delete_study
-        prune_clearings""",
+        prune_clearings set_reserve_products change_network""",
     (PARTICIPANT,): """submit_offer submit_bid submit_uncertainty submit_many submit_standing_offer
         submit_standing_bid submit_standing_uncertainty submit_many_standing""",
     (PARTICIPANT, OPERATOR): """list_participants list_resources get_offer get_bid get_uncertainty get_ftr
@@ -21,10 +21,11 @@ ALLOWED = {
         get_standing_offer get_standing_bid get_standing_uncertainty get_standing_ftr list_standing_offers
         list_standing_bids list_standing_uncertainties list_standing_ftrs withdraw_standing_offer
         withdraw_standing_bid withdraw_standing_uncertainty upload_standing get_standing_template
-        get_calendar_awards""",
-    (READER, OPERATOR): "get_flows",
+        get_calendar_awards get_product_awards get_calendar_product_awards""",
+    (READER, OPERATOR): "get_flows get_overloads",
     (READER, PARTICIPANT, OPERATOR): """list_markets get_market get_prices get_statement follow_statements
-        list_calendars get_calendar list_days get_calendar_prices get_invoice list_amendments""",
+        list_calendars get_calendar list_days get_calendar_prices get_invoice list_amendments
+        get_product_prices get_calendar_product_prices""",
     (OPERATOR, PARTICIPANT, READER, KEYLESS): "check_live check_ready get_metrics",
 }
 ROLES = {name: roles for roles, names in ALLOWED.items() for name in names.split()}

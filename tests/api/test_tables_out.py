@@ -5,7 +5,12 @@ from openpyxl import load_workbook
 from typer.testing import CliRunner
 
 from gridclear.app.cli.main import cli
+from gridclear.app.formats.csv_out import csv_file
+from gridclear.app.formats.result_tables import result_tables
+from gridclear.app.market.case import Case
+from gridclear.app.market.result import Result
 from tests.formats.awkward import CASE, OWNER
+from tests.random_markets import wide_market
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 STATEMENT = f"statements/{quote(OWNER, safe='')}"
@@ -58,3 +63,18 @@ def test_the_format_follows_the_query_and_then_accept_and_the_file_has_a_plain_n
     found = headers(f"application/json;q=0.9, {XLSX}")
     assert (found["Content-Type"], found["Vary"]) == (XLSX, "Accept")
     assert found["Content-Disposition"] == 'attachment; filename="m-_Soci_t___A_B_-v1.xlsx"'
+
+
+def test_the_tables_of_a_market_with_every_element_are_those_of_its_result(either):
+    either.load(wide_market(1).model_copy(update={"ftrs": []}))
+    clearing = either.publish(overload_price=0.5, shortage_price=1000, reserve_shortage_price=300)["clearing"]
+    case, result = (
+        either.operator.get(f"/clearings/{clearing}/{name}").content for name in ("case", "result")
+    )
+    tables = result_tables(Result.model_validate_json(result), Case.model_validate_json(case))
+    for name in ("flows", "awards", "product_prices", "product_awards", "overloads"):
+        expected = b"".join(csv_file(tables[name].header, tables[name].rows()))
+        url = f"/markets/m/{name.replace('_', '-')}"
+        assert either.operator.get(f"{url}?format=csv").content == expected
+        sheet = load_workbook(io.BytesIO(either.operator.get(f"{url}?format=xlsx").content))[name]
+        assert sheet.max_row == expected.count(b"\n") > 1

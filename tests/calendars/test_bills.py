@@ -58,7 +58,7 @@ def test_invoices_equal_the_feed_through_republication_and_voiding(billed):
         {"3500.00"},
     )
     line = rows(east.get(f"/markets/c-{DAY_2}/statements/owner-east?format=csv"))[0]
-    assert list(line.items())[-2:] == [("delivery_date", DAY_2), ("calendar", "c")]
+    assert list(line.items())[-3:] == [("delivery_date", DAY_2), ("calendar", "c"), ("product", "")]
     assert "voided" in refused(east.get(f"/markets/c-{DAY_2}/prices"), 404)
     assert "void already" in refused(
         billed.operator.post(f"/markets/c-{DAY_2}/void", json={"reason": "x"}), 409

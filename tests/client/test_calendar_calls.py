@@ -4,6 +4,7 @@ import pytest
 
 from gridclear import ApiError
 from tests.calendars.town import DAY_1, DAY_2, ITEMS
+from tests.markets import item, line, thermal, tiny
 
 
 def test_a_calendars_day_from_standing_submissions_to_a_void_invoice(live):
@@ -49,3 +50,37 @@ def test_a_calendars_day_from_standing_submissions_to_a_void_invoice(live):
     assert firm.standing("c", "bids") == []
     [key] = [key for key in operator.list_keys() if key.participant == "firm"]
     assert key.last_used_at < key.expires_at
+
+
+def test_products_outages_and_their_tables(live):
+    operator = live.operator
+    offers = [thermal("cheap", 10, 200, products={"spin": {"price": 2}}, fuel="coal")]
+    spin = {"id": "spin", "direction": "up", "requirement_mw": 10}
+    lines, rules = [line("L", "ab", 80)], {"overload_price": 7}
+    case = tiny(
+        offers, [item("town", "b", demand_mw=60)], 1, "ab", lines, rules=rules, reserve_products=[spin]
+    )
+    imported = operator.import_case(case, id="m")
+    assert imported.reserve_products[0]["requirement_mw"] == 10
+    operator.set_reserve_products("m", [spin | {"requirement_mw": 12}], reason="Storm")
+    assert (
+        operator.change_network("m", "L", limit_mw=50, reason="Heat").network_changes["L"]["limit_mw"] == 50
+    )
+    operator.close_gate("m")
+    operator.publish(operator.wait(operator.start_clearing("m").id).id)
+    assert [(one.product, one.price) for one in operator.product_prices("m")] == [("spin", 2)]
+    assert [(one.item, one.mw) for one in operator.product_awards("m")] == [("cheap", 12)]
+    assert [(one.kind, one.flow_mw) for one in operator.flows("m")] == [("line", 60)]
+    assert [(one.line, one.mw) for one in operator.overloads("m")] == [("L", 10)]
+    assert operator.awards("m", item="cheap")[0].fuel == "coal"
+    assert [one.amount for one in operator.statement("m", "owner-cheap").entries if one.product] == [24]
+
+    terms = {"network": imported.network, "time_zone": "UTC", "reserve_products": [spin]}
+    assert operator.open_market(delivery_date=DAY_2, **terms).reserve_products[0]["id"] == "spin"
+    operator.create_calendar("c", first_date=DAY_1, gate_time="10:00", **terms)
+    owner = live.client(operator.issue_key("participant", participant="owner-cheap"))
+    owner.submit_standing("c", offers=offers)
+    day = operator.close_gate(operator.open_day("c", DAY_1).id).id
+    operator.publish(operator.wait(operator.start_clearing(day).id).id)
+    assert [one.price for one in owner.calendar_product_prices("c")] == [2] * 24
+    assert [one.mw for one in owner.calendar_product_awards("c")] == [10] * 24

@@ -42,6 +42,8 @@ RULES = {
     "POST /console/markets/{market_id}/reopen": OPERATOR,
     "POST /console/markets/{market_id}/exclusions": OPERATOR,
     "POST /console/markets/{market_id}/states": OPERATOR,
+    "POST /console/markets/{market_id}/network-changes": OPERATOR,
+    "POST /console/markets/{market_id}/requirements": OPERATOR,
     "POST /console/markets/{market_id}/void": OPERATOR,
     "POST /console/markets/{market_id}/delete": OPERATOR,
     "GET /console/calendars": SIGNED_IN,

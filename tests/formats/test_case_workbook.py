@@ -5,9 +5,11 @@ from openpyxl import load_workbook
 
 from gridclear.app.formats.case_workbook import read_case_workbook, write_case_workbook
 from gridclear.app.formats.json_files import read_case
+from gridclear.app.formats.sheets.layouts import template_rows
+from gridclear.app.formats.sheets.periods import DeliveryDay
 from gridclear.app.market.errors import InputError
 from tests.markets import SIX_BUS, item, line, thermal, tiny
-from tests.random_markets import full_market
+from tests.random_markets import full_market, wide_market
 
 AWKWARD = ["=1+1", "+a", "-1", "@x", "'=a", "007", "7", "7.0", "1e5", "TRUE", "#N/A", "_x0041_", "_x005F_"]
 AWKWARD += ["id", "period", "all", 'a,"b";c', "<&>", "Zürich/東", "2026-06-01", "1,234"]
@@ -35,6 +37,45 @@ def refused(content):
 def test_a_case_comes_back_unchanged(seed):
     case = full_market(seed) if seed else read_case(SIX_BUS)
     assert read_case_workbook(write_case_workbook(case)) == case
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_products_links_interfaces_and_ties_come_back_unchanged(seed):
+    case = wide_market(seed)
+    assert read_case_workbook(write_case_workbook(case)) == case
+
+
+def test_a_product_or_a_fuel_of_any_name_comes_back():
+    names = [*AWKWARD, "Reg", "reg", "x_price", "cap", "a cap_mw", "low cost"]
+    products = [{"id": name, "direction": "up", "requirement_mw": [1, 2]} for name in names]
+    terms = {name: {"price": [k, 0], "cap_mw": k} for k, name in enumerate(names)}
+    case = tiny(
+        [thermal("G", 5, 9, "007", products=terms, fuel="7")], [], 2, ["007"], reserve_products=products
+    )
+    assert read_case_workbook(write_case_workbook(case)) == case
+
+
+def test_faults_of_members_are_named_by_cell():
+    case = wide_market(0)
+    assert refused(edited(case, **{"interface lines": {"C2": "much"}})) == [
+        ("interface lines", 2, "C", "weight")
+    ]
+    assert refused(edited(case, **{"interface lines": {"A2": "cat"}})) == [("interface lines", 2, "A", "id")]
+
+
+def test_later_columns_follow_those_of_every_kind():
+    kinds = [{"id": kind, "participant": "p", "bus": "a", "kind": kind} for kind in ("renewable", "storage")]
+    header = template_rows("offers", kinds, DeliveryDay(1, 60, None, "UTC"), ["spin"])[0]
+    assert header[header.index("discharge_price_usd_per_mwh") + 1 :] == [
+        *(
+            "reserve_up_price_usd_per_mw_hour",
+            "reserve_up_cap_mw",
+            "reserve_down_price_usd_per_mw_hour",
+            "reserve_down_cap_mw",
+        ),
+        *("fuel", "min_mwh", "standing_loss_per_hour", "final_min_mwh", "final_max_mwh"),
+        *("product_spin_price_usd_per_mw_hour", "product_spin_cap_mw"),
+    ]
 
 
 def test_any_name_stays_text_and_comes_back():

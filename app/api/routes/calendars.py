@@ -9,7 +9,7 @@ from gridclear.app.store.bidding.markets import DeliveryDate, Market
 from gridclear.app.store.calendars import calendars, days, history, invoices
 from gridclear.app.store.calendars.calendars import Calendar, CalendarChange, NewCalendar
 from gridclear.app.store.calendars.days import Days
-from gridclear.app.store.calendars.history import DayAward, DayPrice
+from gridclear.app.store.calendars.history import DayAward, DayPrice, DayProductAward, DayProductPrice
 from gridclear.app.store.calendars.invoices import Invoice
 from gridclear.app.store.sql.paging import Page, Window
 from gridclear.app.web.calls import Anyone, CalendarPath, Dates, Member, Operator, OperatorPost, Paged
@@ -106,6 +106,51 @@ def get_calendar_awards(
         )
 
     return read(window) if wanted == "json" else calendar_file(call, calendar_id, "awards", read, wanted)
+
+
+@router.get(
+    "/calendars/{calendar_id}/product-prices", response_model=Page[DayProductPrice], responses=ALSO_FILES
+)
+def get_calendar_product_prices(
+    call: Anyone,
+    calendar_id: CalendarPath,
+    dates: Dates,
+    window: Paged,
+    wanted: WantedFormat,
+    product: Id | None = None,
+) -> Page[DayProductPrice] | Response:
+    """Each published day's latest version. A void day has no rows."""
+
+    def read(part: Window) -> Page[DayProductPrice]:
+        return call.read(lambda tx, _: history.read_product_prices(tx, calendar_id, dates, part, product))
+
+    return (
+        read(window) if wanted == "json" else calendar_file(call, calendar_id, "product_prices", read, wanted)
+    )
+
+
+@router.get(
+    "/calendars/{calendar_id}/product-awards", response_model=Page[DayProductAward], responses=ALSO_FILES
+)
+def get_calendar_product_awards(
+    call: Member,
+    calendar_id: CalendarPath,
+    dates: Dates,
+    window: Paged,
+    wanted: WantedFormat,
+    participant: Id | None = None,
+    item: Id | None = None,
+) -> Page[DayProductAward] | Response:
+    """A participant sees its own alone."""
+
+    def read(part: Window) -> Page[DayProductAward]:
+        return call.read(
+            lambda tx, who: history.read_product_awards(tx, who, calendar_id, dates, part, participant, item)
+        )
+
+    return (
+        read(window) if wanted == "json" else calendar_file(call, calendar_id, "product_awards", read, wanted)
+    )
 
 
 @router.get(

@@ -6,7 +6,14 @@ from gridclear.app.store.bidding import amendments, cases, mending, readiness
 from gridclear.app.store.bidding.amendments import Amendment
 from gridclear.app.store.bidding.cases import InitialStates
 from gridclear.app.store.bidding.markets import Market
-from gridclear.app.store.bidding.mending import Exclusion, GateChange, Reopening, StateOverride
+from gridclear.app.store.bidding.mending import (
+    Exclusion,
+    GateChange,
+    NetworkChange,
+    ProductsChange,
+    Reopening,
+    StateOverride,
+)
 from gridclear.app.store.bidding.readiness import Readiness
 from gridclear.app.store.publishing import publications
 from gridclear.app.store.publishing.publications import PublicationReceipt, Voiding
@@ -18,6 +25,9 @@ router = new_router("mending")
 _GATE = examples.body(later={"gate_closes_at": "2099-05-31T11:00:00-05:00", "reason": "A link was down."})
 _EXCLUSION = examples.body(slip={"collection": "uncertainties", "id": "U1", "reason": "Sent in kW."})
 _OVERRIDE = examples.body(trip={"id": "G1", "initial_hours": 2, "initial_mw": 90, "reason": "As metered."})
+_SPIN = {"id": "spin", "direction": "up", "requirement_mw": 20, "shortage_price": 500}
+_PRODUCTS = examples.body(spinning={"reserve_products": [_SPIN], "reason": "A storm is forecast."})
+_OUTAGE = examples.body(derate={"id": "L1", "limit_mw": 120, "reason": "Work on a tower."})
 
 
 @router.get("/markets/{market_id}/readiness")
@@ -58,6 +68,22 @@ def override_state(
 ) -> Amendment:
     """Set a unit's or a store's initial state, in place of the one that is carried or stated."""
     return call.write(Amendment, lambda tx, who: mending.override_state(tx, who, market_id, asked))
+
+
+@router.post("/markets/{market_id}/reserve-products")
+def set_reserve_products(
+    call: OperatorPost, market_id: MarketPath, change: Annotated[ProductsChange, _PRODUCTS]
+) -> Market:
+    """Replace the reserve products of a market, or of one day of a calendar."""
+    return call.write(Market, lambda tx, who: mending.set_products(tx, who, market_id, change))
+
+
+@router.post("/markets/{market_id}/network-changes")
+def change_network(
+    call: OperatorPost, market_id: MarketPath, change: Annotated[NetworkChange, _OUTAGE]
+) -> Market:
+    """Take out or derate a line, link or interface. `warnings` tells of rights that no longer fit."""
+    return call.write(Market, lambda tx, who: mending.change_network(tx, who, market_id, change))
 
 
 @router.post("/markets/{market_id}/void")

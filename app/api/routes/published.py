@@ -5,7 +5,15 @@ from fastapi import Depends, Path, Query, Response
 from gridclear.app.api.routing import new_router
 from gridclear.app.market.fields import MAX_PERIODS, Id
 from gridclear.app.store.publishing import published, statements
-from gridclear.app.store.publishing.published import Award, Flow, Price, PublishedPage
+from gridclear.app.store.publishing.published import (
+    Award,
+    Flow,
+    Price,
+    ProductAward,
+    ProductPrice,
+    PublishedOverload,
+    PublishedPage,
+)
 from gridclear.app.store.publishing.statements import Feed, Statement
 from gridclear.app.store.sql.paging import Window
 from gridclear.app.web.calls import Anyone, Call, CallBy, Limit, MarketPath, Member, Paged
@@ -75,6 +83,80 @@ def get_flows(
         )
 
     return read(window) if wanted == "json" else published_file(call, market_id, "flows", read, wanted)
+
+
+@router.get(
+    "/markets/{market_id}/overloads", response_model=PublishedPage[PublishedOverload], responses=ALSO_FILES
+)
+def get_overloads(
+    call: OperatorOrReader,
+    market_id: MarketPath,
+    window: Paged,
+    wanted: WantedFormat,
+    version: Version = None,
+    line: Id | None = None,
+    period: Period = None,
+) -> PublishedPage[PublishedOverload] | Response:
+    """The limits that were passed at the overload price. Like flows, they are not for participants."""
+
+    def read(part: Window) -> PublishedPage[PublishedOverload]:
+        return call.read(
+            lambda tx, who: published.read_overloads(tx, who, market_id, part, version, line, period)
+        )
+
+    return read(window) if wanted == "json" else published_file(call, market_id, "overloads", read, wanted)
+
+
+@router.get(
+    "/markets/{market_id}/product-prices", response_model=PublishedPage[ProductPrice], responses=ALSO_FILES
+)
+def get_product_prices(
+    call: Anyone,
+    market_id: MarketPath,
+    window: Paged,
+    wanted: WantedFormat,
+    version: Version = None,
+    product: Id | None = None,
+    period: Period = None,
+) -> PublishedPage[ProductPrice] | Response:
+    """Each reserve product's price, and the MW awarded and short in all."""
+
+    def read(part: Window) -> PublishedPage[ProductPrice]:
+        return call.read(
+            lambda tx, _: published.read_product_prices(tx, market_id, part, version, product, period)
+        )
+
+    return (
+        read(window) if wanted == "json" else published_file(call, market_id, "product_prices", read, wanted)
+    )
+
+
+@router.get(
+    "/markets/{market_id}/product-awards", response_model=PublishedPage[ProductAward], responses=ALSO_FILES
+)
+def get_product_awards(
+    call: Member,
+    market_id: MarketPath,
+    window: Paged,
+    wanted: WantedFormat,
+    version: Version = None,
+    participant: Id | None = None,
+    item: Id | None = None,
+    product: Id | None = None,
+    period: Period = None,
+) -> PublishedPage[ProductAward] | Response:
+    """A participant sees its own alone."""
+
+    def read(part: Window) -> PublishedPage[ProductAward]:
+        return call.read(
+            lambda tx, who: published.read_product_awards(
+                tx, who, market_id, part, version, participant, item, product, period
+            )
+        )
+
+    return (
+        read(window) if wanted == "json" else published_file(call, market_id, "product_awards", read, wanted)
+    )
 
 
 @router.get(

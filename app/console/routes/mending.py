@@ -15,7 +15,13 @@ from gridclear.app.store.bidding import mending
 from gridclear.app.store.bidding.amendments import Amendment
 from gridclear.app.store.bidding.cases import initial_states
 from gridclear.app.store.bidding.markets import Market, get_market
-from gridclear.app.store.bidding.mending import Exclusion, Reopening, StateOverride
+from gridclear.app.store.bidding.mending import (
+    Exclusion,
+    NetworkChange,
+    Reopening,
+    RequirementChange,
+    StateOverride,
+)
 from gridclear.app.store.bidding.readiness import read_readiness
 from gridclear.app.store.publishing.publications import PublicationReceipt, Voiding, void_market
 from gridclear.app.store.solving.deleting import Deleted, delete_market
@@ -62,6 +68,23 @@ def exclude(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Res
 def override_state(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
     asked = parse(StateOverride, with_numbers(fields, *State.model_fields))
     call.write(Amendment, lambda tx, who: mending.override_state(tx, who, market_id, asked))
+    return _to_market(market_id)
+
+
+@router.post("/markets/{market_id}/network-changes")
+def change_network(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    given = with_numbers(fields, "limit_mw", "emergency_limit_mw", "min_mw", "max_mw")
+    if "in_service" in fields:
+        given["in_service"] = {"yes": True, "no": False}.get(fields["in_service"], fields["in_service"])
+    change = parse(NetworkChange, given)
+    market = call.write(Market, lambda tx, who: mending.change_network(tx, who, market_id, change))
+    return see_other(f"{HOME}/markets/{market_id}/readiness") if market.warnings else _to_market(market_id)
+
+
+@router.post("/markets/{market_id}/requirements")
+def set_requirement(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    change = parse(RequirementChange, with_numbers(fields, "requirement_mw"))
+    call.write(Market, lambda tx, who: mending.set_requirement(tx, who, market_id, change))
     return _to_market(market_id)
 
 

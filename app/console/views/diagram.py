@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.app.console.charts import BLUE, GREY, INK, PURPLE, SCALE, VERMILION, Figure, figure
+from gridclear.app.console.charts import BLUE, GREEN, GREY, INK, PURPLE, SCALE, VERMILION, Figure, figure
 from gridclear.app.console.views.layout import lay_out
 from gridclear.app.console.views.network import BusRow, LineRow, NetworkView, State
 from gridclear.app.market.fields import Array
@@ -17,6 +17,8 @@ _STROKES: dict[State, dict[str, Any]] = {
     "Binds after a loss": {"color": PURPLE, "width": 4, "dash": "dot"},
     "At its limit": {"color": VERMILION, "width": 4},
     "Holds reserve": {"color": BLUE, "width": 4, "dash": "8px,4px"},
+    "Overloaded": {"color": INK, "width": 5, "dash": "12px,3px"},
+    "DC link": {"color": GREEN, "width": 2.5, "dash": "dashdot"},
 }
 #: Beyond this many buses, labels with figures would cover each other.
 _ROOMY = 12
@@ -25,7 +27,7 @@ _MOST_NOTES = 4
 
 def diagram(view: NetworkView) -> Figure:
     place = {bus.id: k for k, bus in enumerate(view.buses)}
-    lines = [line for line in view.lines if line.from_bus in place and line.to_bus in place]
+    lines = [line for line in (*view.lines, *view.links) if line.from_bus in place and line.to_bus in place]
     pairs = [(place[line.from_bus], place[line.to_bus]) for line in lines]
     points = lay_out(len(place), tuple(sorted(set(pairs))))
     roomy = len(place) <= _ROOMY
@@ -128,7 +130,7 @@ def _arrows(lines: list[LineRow], paths: list[Array], roomy: bool) -> dict[str, 
             "line": {"width": 0},
         },
         "hovertext": [
-            f"Line {line.id}, between {line.from_bus} and {line.to_bus}\n{_load(line)}\n"
+            f"{line.noun} {line.id}, between {line.from_bus} and {line.to_bus}\n{_load(line)}\n"
             f"Transmission reserve {line.transmission_reserve_mw:,.2f} MW\n"
             f"Shadow price {line.shadow_price:z,.2f} $/MWh"
             for line in lines

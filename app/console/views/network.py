@@ -8,13 +8,23 @@ import numpy as np
 
 from gridclear.app.console.views.choice import choose
 from gridclear.app.console.views.day import ShownDay
+from gridclear.app.market.fields import by_period
+from gridclear.app.market.network import Link
 
 _WHOLE_UP_TO = 130
 _MOST_BUSES = 60
 _MOST_AROUND_A_SEARCH = 24
 _MOST_CENTRES = 6
 
-State = Literal["Within its limit", "Out of service", "Binds after a loss", "At its limit", "Holds reserve"]
+State = Literal[
+    "Within its limit",
+    "Out of service",
+    "Binds after a loss",
+    "At its limit",
+    "Holds reserve",
+    "Overloaded",
+    "DC link",
+]
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,12 @@ class LineRow:
     shadow_price: float
     state: State
     binds: bool
+    noun: str = "Line"
+
+
+@dataclass(frozen=True)
+class LinkRow(LineRow):
+    range_mw: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -50,14 +66,19 @@ class NetworkView:
     buses: list[BusRow]
     lines: list[LineRow]
     """Those that bind first, even where they lie outside the diagram, and then the most loaded."""
+    links: list[LinkRow]
+    interfaces: list[LineRow]
+    """They have no ends."""
 
 
 def network(day: ShownDay, period: int, search: str = "") -> NetworkView:
     t, search = period - 1, search.strip()
     loading = abs(day.flows["flow_mw"][t]) / day.grid.limit_mw[t]
     ranked = np.lexsort((-abs(day.flows["flow_mw"][t]), -loading, -day.binding[t])).tolist()
+    interfaces = [_line(day, t, k) for k in ranked if k >= len(day.lines)]
+    ranked = [k for k in ranked if k < len(day.lines)]
     shown, scope = _shown(day, t, ranked, search)
-    inside = np.isin(day.ends, shown).all(axis=1) | ((day.binding[t] > 0) & (not search))
+    inside = np.isin(day.ends, shown).all(axis=1) | ((day.binding[t, : len(day.lines)] > 0) & (not search))
 
     output: dict[str, float] = defaultdict(float)
     for offer in day.case.offers:
@@ -74,7 +95,9 @@ def network(day: ShownDay, period: int, search: str = "") -> NetworkView:
         )
         for m in shown
     ]
-    return NetworkView(period, search, scope, buses, [_line(day, t, line) for line in ranked if inside[line]])
+    lines = [_line(day, t, line) for line in ranked if inside[line]]
+    links = [_link(day, t, link) for link in day.case.network.links]
+    return NetworkView(period, search, scope, buses, lines, links, interfaces)
 
 
 def _shown(day: ShownDay, t: int, ranked: list[int], search: str) -> tuple[list[int], str]:
@@ -92,7 +115,7 @@ def _shown(day: ShownDay, t: int, ranked: list[int], search: str) -> tuple[list[
     elif not ranked:
         return list(range(_MOST_BUSES)), f"The first {_MOST_BUSES} of {count:,} buses."
     else:
-        binding = np.count_nonzero(day.binding[t])
+        binding = np.count_nonzero(day.binding[t, : len(day.lines)])
         centres, most = day.ends[ranked[: min(binding or 1, _MOST_CENTRES)]].ravel().tolist(), _MOST_BUSES
         around = "the lines that bind most" if binding > _MOST_CENTRES else "the lines that bind"
         around = around if binding else "the most loaded line, since none binds"
@@ -114,13 +137,16 @@ def _around(day: ShownDay, centres: list[int], most: int) -> list[int]:
 
 
 def _line(day: ShownDay, t: int, index: int) -> LineRow:
-    line, limit = day.lines[index], day.grid.limit_mw.item(t, index)
+    name, limit = day.grid.line_ids[index], day.grid.limit_mw.item(t, index)
+    line = day.lines[index] if index < len(day.lines) else None
     flow, price, held = (
-        day.flows[name].item(t, index) for name in ("flow_mw", "shadow_price", "transmission_reserve_mw")
+        day.flows[field].item(t, index) for field in ("flow_mw", "shadow_price", "transmission_reserve_mw")
     )
     state: State = "Within its limit"
-    if not (line.in_service[t] if isinstance(line.in_service, list) else line.in_service):
+    if line and not (line.in_service[t] if isinstance(line.in_service, list) else line.in_service):
         state = "Out of service"
+    elif any((t + 1, name, after_loss) in day.overloads_mw for after_loss in (False, True)):
+        state = "Overloaded"
     elif abs(flow) > limit - 1e-3:
         state = "At its limit"
     elif held:
@@ -129,4 +155,13 @@ def _line(day: ShownDay, t: int, index: int) -> LineRow:
         state = "Binds after a loss"
     known = limit if np.isfinite(limit) else None
     binds = bool(day.binding[t, index])
-    return LineRow(line.id, line.from_bus, line.to_bus, flow, known, held, price, state, binds)
+    ends = (line.from_bus, line.to_bus) if line else ("", "")
+    return LineRow(name, *ends, flow, known, held, price, state, binds, day.noun(name).capitalize())
+
+
+def _link(day: ShownDay, t: int, link: Link) -> LinkRow:
+    flow, price = day.result.links[link.id].flow_mw[t], day.result.links[link.id].shadow_price[t]
+    low, high = (by_period(mw, day.case.periods).item(t) for mw in (link.min_mw, link.max_mw))
+    limit = high if flow >= 0 else -low
+    ends = link.from_bus, link.to_bus
+    return LinkRow(link.id, *ends, flow, limit, 0.0, price, "DC link", bool(price), "Link", (low, high))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.app.console.charts import SCALE, Figure, figure, name_axis
+from gridclear.app.console.charts import SCALE, Figure, axis, figure, name_axis
 from gridclear.app.console.views.choice import Choice, choose_buses
 from gridclear.app.console.views.day import ShownDay
 
@@ -27,6 +27,8 @@ class Prices:
     choice: Choice
     buses: list[str]
     maps: list[HeatMap]
+    products: Figure | None
+    """The price of each reserve product."""
 
 
 def prices(day: ShownDay, search: str = "") -> Prices:
@@ -62,7 +64,14 @@ def prices(day: ShownDay, search: str = "") -> Prices:
             title = f"{way.capitalize()}ward UMP"
             meaning = f"What {way}ward uncertainty pays, and {way}ward reserve earns."
         maps.append(heat_map(f"ump_{way}", title, meaning, "$/MW an hour"))
-    return Prices(choice, buses, maps)
+    return Prices(choice, buses, maps, _product_prices(day))
+
+
+def _product_prices(day: ShownDay) -> Figure | None:
+    style = {"x": day.labels, "mode": "lines+markers", "line": {"shape": "hvh"}, "hovertemplate": "%{y:,.2f}"}
+    traces = [style | {"name": name, "y": one.price} for name, one in day.result.products.items()]
+    y = axis("$/MW an hour", rangemode="tozero")
+    return figure(traces, day.period_axis, y, showlegend=True, hovermode="x unified") if traces else None
 
 
 def _extremes(day: ShownDay, name: str, unit: str) -> str:

@@ -1,5 +1,6 @@
 """The commitment, and the dispatch with its reserve against the uncertainty."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,13 +49,15 @@ class Schedule:
     reserve: Figure
     commitment: Figure | None
     outputs: Figure
+    fuels_mwh: dict[str, float]
+    """Of the units in `outputs`, where it is stacked by fuel; else empty."""
 
 
 def schedule(day: ShownDay, search: str = "") -> Schedule:
     offers = day.case.offers
     awards = [day.result.offers[offer.id] for offer in offers]
     ranked = sorted(range(len(offers)), key=lambda k: _merit(awards[k]), reverse=True)
-    names = [[offer.id, offer.participant, offer.bus] for offer in offers]
+    names = [[offer.id, offer.participant, offer.bus, offer.fuel or ""] for offer in offers]
     choice = choose(names, ranked, search, min(most_rows(day), _MOST_UNITS))
     units = [_unit(day, offers[k], awards[k]) for k in choice.shown]
     output, up, down = _sums(day, awards)
@@ -69,6 +72,9 @@ def schedule(day: ShownDay, search: str = "") -> Schedule:
     if day.uncertain:
         dispatch += _deviations(day, output + rise, output + fall, "Output at the largest deviations")
         reserve += _deviations(day, rise, fall, "Largest total deviations")
+    charted = [unit.offer for unit in units] if choice.search else offers
+    fuels = _output_by_fuel(day, charted) if len(charted) > 1 else {}
+    outputs = _stacked(day, fuels) if fuels else _outputs(day, units, None if choice.search else output)
     return Schedule(
         choice,
         units,
@@ -76,7 +82,8 @@ def schedule(day: ShownDay, search: str = "") -> Schedule:
         _in_mw(day, dispatch),
         _in_mw(day, reserve),
         _commitment(day, [unit for unit in units if unit.award.committed is not None]),
-        _in_mw(day, _outputs(day, units, None if choice.search else output)),
+        _in_mw(day, outputs),
+        {fuel: float(mw.sum()) * day.case.period_hours for fuel, mw in fuels.items()},
     )
 
 
@@ -139,6 +146,25 @@ def _outputs(day: ShownDay, units: list[Unit], total: Array | None) -> list[dict
     rest = (sums[0] if total is None else total) - _sums(day, [unit.award for unit in largest])[0]
     if rest.round(3).any():
         traces.append(_trace(day, "The other units", rest, type="bar", marker={"color": GREY}))
+    return traces
+
+
+def _output_by_fuel(day: ShownDay, offers: list[Offer]) -> dict[str, Array]:
+    """The largest first. It is empty unless some offer names its fuel."""
+    if not any(offer.fuel for offer in offers):
+        return {}
+    output: dict[str, Array] = defaultdict(lambda: np.zeros(day.case.periods))
+    for offer in offers:
+        output[offer.fuel or "No fuel given"] += day.result.offers[offer.id].mw
+    return dict(sorted(output.items(), key=lambda pair: -abs(pair[1]).sum()))
+
+
+def _stacked(day: ShownDay, fuels: dict[str, Array]) -> list[dict[str, Any]]:
+    names, most = list(fuels), len(PALETTE) - 1
+    traces = [_trace(day, name, fuels[name], type="bar") for name in names[:most]]
+    if names[most:]:
+        rest = np.sum([fuels[name] for name in names[most:]], axis=0)
+        traces.append(_trace(day, "The other fuels", rest, type="bar", marker={"color": GREY}))
     return traces
 
 

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from gridclear.app.analysis.price_causes import Deviation, Limit, price_causes
+from gridclear.app.analysis.price_causes import Deviation, Limit, links_at, price_causes
 from gridclear.app.console.charts import BLUE, GREY, ORANGE, Figure, axis, figure, name_axis
 from gridclear.app.console.views.day import ShownDay
+from gridclear.app.market.network import Link
 from gridclear.app.market.result import Shortage
 
 _MOST_LIMITS = 12
@@ -30,6 +31,7 @@ class Why:
     lmp_words: str
     ump_words: str
     figure: Figure | None
+    link_words: list[str]
 
 
 def why(day: ShownDay, bus: str, period: int) -> Why:
@@ -51,11 +53,13 @@ def why(day: ShownDay, bus: str, period: int) -> Why:
         _lmp_words(day, bus, period, limits, deviations),
         _ump_words(day, at.ump_up[t], at.ump_down[t], deviations),
         _waterfall(parts, at.lmp[t]) if limits else None,
+        [_link_words(day, link, t) for link in links_at(day, bus, period)],
     )
 
 
 def _parts(lmp: float, energy: float, limits: list[Limit]) -> list[tuple[str, float]]:
-    parts = [("Energy", energy), *((f"L{limit.name[1:]}", limit.adds) for limit in limits[:_MOST_LIMITS])]
+    parts = [("Energy", energy)]
+    parts += [(limit.name[0].upper() + limit.name[1:], limit.adds) for limit in limits[:_MOST_LIMITS]]
     if others := limits[_MOST_LIMITS:]:
         parts.append((f"Other limits ({len(others)})", sum(limit.adds for limit in others)))
     parts = [(name, round(value, _DECIMALS)) for name, value in parts]
@@ -85,18 +89,36 @@ def _lmp_words(day: ShownDay, bus: str, period: int, limits: list[Limit], deviat
         f" The {'main ' if len(limits) > 1 else ''}cause is {first.name}, which {effect}: demand here {load}."
     )
     if day.case.rules.pricing == "extended":
-        return f"{words} These are extended prices: the line binds when units may be partly on."
+        return f"{words} These are extended prices: the {first.noun} binds when units may be partly on."
+    if first.overload_mw:
+        return (
+            f"{words} Its limit of {first.limit_mw:,.2f} MW is passed by up to {first.overload_mw:,.2f} MW, "
+            f"at the overload price of {_dollars(day.case.rules.overload_price or 0)} a MW an hour."
+        )
     if first.in_schedule:
         carries = "would then be" if first.lost_line else "is"
-        return f"{words} The line {carries} at its limit of {first.limit_mw:,.2f} MW."
+        return f"{words} The {first.noun} {carries} at its limit of {first.limit_mw:,.2f} MW."
     cause = max(
         (deviations[number - 1] for number in first.in_deviations),
         key=lambda deviation: abs(deviation.scenario.lines[first.line].shadow_price),
     )
     return (
-        f"{words} The line carries {abs(first.flow_mw):,.2f} of its {first.limit_mw:,.2f} MW, "
+        f"{words} The {first.noun} carries {abs(first.flow_mw):,.2f} of its {first.limit_mw:,.2f} MW, "
         f"and all of it is needed if net demand turns out {cause.words(most=2)}."
     )
+
+
+def _link_words(day: ShownDay, link: Link, t: int) -> str:
+    flow_mw, gap = (
+        series[t] for series in (day.result.links[link.id].flow_mw, day.result.links[link.id].shadow_price)
+    )
+    start, end = (link.from_bus, link.to_bus) if flow_mw >= 0 else (link.to_bus, link.from_bus)
+    words = f"Link {link.id} carries {abs(flow_mw):,.2f} MW from bus {start} to bus {end}"
+    if not round(gap, 2):
+        return f"{words}, and energy costs the same at both ends."
+    dearer = link.to_bus if gap > 0 else link.from_bus
+    by = f"{_dollars(abs(gap))}/MWh"
+    return f"{words}. Its limit leaves energy {by} dearer at bus {dearer} than at its other end."
 
 
 def _ump_words(day: ShownDay, up: float, down: float, deviations: list[Deviation]) -> str:

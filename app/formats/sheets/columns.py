@@ -7,12 +7,18 @@ from typing import Any, Literal, NamedTuple
 
 from gridclear.app.market.fields import Location, Model, annotation_parts
 from gridclear.app.market.kinds import COLLECTIONS, ITEM_MODELS
-from gridclear.app.market.network import Line
+from gridclear.app.market.network import Interface, Line, Link
+from gridclear.app.market.products import ReserveProduct
 
 MODELS: dict[str, tuple[type[Model], ...]] = {
     **{name: tuple(model for model in ITEM_MODELS if model.collection == name) for name in COLLECTIONS},
     "lines": (Line,),
+    "links": (Link,),
+    "interfaces": (Interface,),
+    "reserve_products": (ReserveProduct,),
 }
+#: The fields that list other things by id. They may be long, so each has a sheet and no column.
+MEMBER_FIELDS = ("buses", "counts_toward", "lines")
 #: What a figure is, where a table of periods does not say.
 MAIN_SERIES = {
     "offers": "forecast_mw",
@@ -20,6 +26,9 @@ MAIN_SERIES = {
     "uncertainties": "bound_mw",
     "ftrs": "mw",
     "lines": "limit_mw",
+    "links": "max_mw",
+    "interfaces": "limit_mw",
+    "reserve_products": "requirement_mw",
 }
 _SYNONYMS = {
     "participant": ("owner", "participant_id"),
@@ -31,10 +40,12 @@ _SYNONYMS = {
     "forecast_mw": ("mw",),
     "segment_up_to_mw": ("up_to_mw", "mw", "segment_mw"),
     "segment_price": ("price",),
+    "final_mwh": ("final",),
     "step_mw": ("mw",),
     "step_price": ("price",),
 }
-_UNIT_IN_NAME = re.compile(r"(?:^|_)(mw_per_hour|mwh|mw|hours|pu|degrees)$")
+_UNIT_IN_NAME = re.compile(r"(?:^|_)(mw_per_hour|mwh|mw|hours|minutes|pu|degrees)$")
+_OF_PRODUCT = re.compile(r"\s*products?[\s_.-](.+)[\s_.-]((?:price|cap).*)", re.IGNORECASE | re.DOTALL)
 
 
 class Label(NamedTuple):
@@ -42,9 +53,18 @@ class Label(NamedTuple):
 
     key: str
     number: int | None = None
+    product: str | None = None
+    """The id in a header such as `product_spin_price`, as it is written."""
+
+    @property
+    def part(self) -> int | str:
+        """Which segment, step or product it is of."""
+        return self.product or self.number or 1
 
 
 def label_of(header: str) -> Label:
+    if (found := _OF_PRODUCT.fullmatch(header)) and found[1].strip():
+        return label_of(f"product{found[2]}")._replace(product=found[1].strip())
     text = header.casefold().replace("$", "usd").replace("/", "per")
     text = re.sub(r"per\W*(h|hr)\b", "perhour", re.sub(r"\((h|hrs?)\)", "hours", text))
     numbers = re.findall("[0-9]+", text)
@@ -62,26 +82,37 @@ class Column:
     """The field that it is part of, such as `segments`."""
     numbered: bool = False
 
-    def location(self, number: int) -> Location:
+    @property
+    def by_product(self) -> bool:
+        return self.group == "products"
+
+    def location(self, part: int | str) -> Location:
         if self.group is None:
             return (self.name,)
-        return (self.group, number - 1, self.name) if self.numbered else (self.group, self.name)
+        if self.by_product:
+            return self.group, str(part), self.name
+        return (self.group, int(part) - 1, self.name) if self.numbered else (self.group, self.name)
 
-    def header(self, number: int) -> str:
-        return with_unit(field_name(self.location(number)))
+    def header(self, part: int | str) -> str:
+        return with_unit(field_name(self.location(part)))
 
 
 def field_name(location: Location) -> str:
     """`segments[0].price` as a sheet names it: `segment_1_price`."""
     if len(location) > 1 and isinstance(location[1], int):
         location = (str(location[0]).removesuffix("s"), location[1] + 1, *location[2:])
+    elif len(location) > 1 and location[0] == "products":
+        location = ("product", *location[1:])
     return "_".join(part if isinstance(part, str) else str(part) for part in location)
 
 
 def with_unit(name: str) -> str:
     """The names of prices and costs are the only ones that do not end in their unit."""
+    if name.startswith("product_"):
+        # The product's id may hold any word.
+        return name + ("_usd_per_mw_hour" if name.endswith("_price") else "")
     if "price" in name:
-        return name + ("_usd_per_mw_hour" if name.startswith("reserve") else "_usd_per_mwh")
+        return name + ("_usd_per_mw_hour" if name.startswith(("reserve", "overload")) else "_usd_per_mwh")
     if name.endswith("cost"):
         return name + ("_usd_per_hour" if name == "min_load_cost" else "_usd")
     return name
@@ -98,6 +129,8 @@ def holds(annotation: Any) -> Literal["text", "number", "flag"]:
 def columns_of(model: type[Model], group: str | None = None, numbered: bool = False) -> list[Column]:
     columns = []
     for name, field in model.model_fields.items():
+        if name in MEMBER_FIELDS:
+            continue
         parts = list(annotation_parts(field.annotation))
         inner = next((part for part in parts if isinstance(part, type) and issubclass(part, Model)), None)
         if inner is None:

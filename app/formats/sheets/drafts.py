@@ -22,13 +22,15 @@ class Draft:
         self._refused: set[Location] = set()
 
     def column_for(self, entry: Entry) -> Column | None:
-        key, number = entry.label
+        key, number, product = entry.label
         column = columns_by_key(self.model).get(key)
         if column is None or (number is not None and not column.numbered):
             noun = re.sub("(?<=.)([A-Z])", r" \1", self.model.__name__).lower()
             cause = (
                 f"{key[:100]!r} is not a field of this {noun}; leave the cell empty, or mend the field's name"
             )
+        elif column.by_product and product is None:
+            cause = "names no reserve product; put its id in the header, as in `product_spin_price`"
         elif number is not None and not 1 <= number <= MAX_STEPS:
             cause = f"segments and steps are numbered from 1 to {MAX_STEPS}"
         else:
@@ -37,7 +39,7 @@ class Draft:
         return None
 
     def put(self, column: Column, entry: Entry, value: Any) -> None:
-        location = column.location(entry.label.number or 1)
+        location = column.location(entry.label.part)
         period = entry.period if column.series else None
         first, place = self._cells.setdefault(location, {}).setdefault(period, (value, entry.place))
         if place == entry.place or period == UNKNOWN_PERIOD or REFUSED in (first, value):
@@ -61,6 +63,8 @@ class Draft:
                     parts = data.setdefault(group, [])
                     parts += ({} for _ in range(k + 1 - len(parts)))
                     parts[k][name] = value
+                case (str(group), str(product), name):
+                    data.setdefault(group, {}).setdefault(product, {})[name] = value
                 case (str(group), name):
                     data.setdefault(group, {})[name] = value
                 case _:
@@ -74,6 +78,8 @@ class Draft:
             location, period = location[:-1], last
         elif named := re.search(r"in period (\d+)", fault.message):
             period = int(named[1]) - 1
+        if location[:-1] == ("products",):
+            location = next((one for one in self._cells if one[:2] == location), location)
         place = self.place if location == ("id",) else Place(self.place.sheet, self.place.row)
         if cells := self._cells.get(location):
             value, place = cells.get(period) or cells.get(None) or next(iter(cells.values()))

@@ -32,6 +32,9 @@ _SHEET_NAMES = {
     "uncertainties": ("uncertaint", "declaration"),
     "ftrs": ("ftr", "right"),
     "lines": ("line",),
+    "links": ("link",),
+    "interfaces": ("interface",),
+    "reserve_products": ("reserveproduct", "product"),
 }
 _NOTES = ("note", "help", "readme", "instruction")
 _NO_HEADER = "has no header; one of the first rows must name an `id` column and the fields"
@@ -52,6 +55,10 @@ class Context:
     """By collection and id, the fields that a file may leave out."""
     whole_case: bool = False
     """Lines are read too, and every id is taken as it stands, with or without figures."""
+    products: Collection[str] = ()
+    """The ids of the reserve products."""
+    members: Mapping[tuple[str, str], Mapping[str, Any]] = field(default_factory=dict)
+    """By collection and id, the fields of a whole case that have sheets of their own."""
 
 
 class Reading:
@@ -146,6 +153,7 @@ class Reading:
             cause = f"is not registered to you for {collection} on this market's network"
             self.faults.add(place, "id", cause, name)
             return
+        defaults |= context.members.get((collection, name), {})
         model = MODELS[collection][0]
         if collection == "offers":
             given = next((one for one, _ in cells if one.label.key in ("kind", "type")), None)
@@ -158,7 +166,8 @@ class Reading:
                 return
             model = OFFER_KINDS[kind]
         draft = Draft(model, place, self.faults)
-        for entry, numbers in cells:
+        for written, numbers in cells:
+            entry = self._with_known_product(written)
             if entry.label.key != "id" and (column := draft.column_for(entry)):
                 draft.put(column, entry, self._value(column, entry, numbers))
         data = draft.data(context.day.periods, defaults)
@@ -173,17 +182,27 @@ class Reading:
             self.items.setdefault(collection, []).append(item)
             self._drafts.setdefault(collection, []).append(draft)
 
+    def _with_known_product(self, entry: Entry) -> Entry:
+        """A header may be in any letter case and punctuation, and so may the product's id within it."""
+        written, known = entry.label.product, self._context.products
+        if written is None or written in known:
+            return entry
+        alike = [name for name in known if label_of(name) == label_of(written)]
+        return entry._replace(label=entry.label._replace(product=alike[0])) if len(alike) == 1 else entry
+
     def _value(self, column: Column, entry: Entry, numbers: Numbers) -> Any:
         try:
             if column.holds == "number":
-                return numbers.read(entry.value, share=column.name.endswith("efficiency"))
+                return numbers.read(entry.value, share=column.name.endswith(("efficiency", "loss_per_hour")))
             if column.holds == "flag":
                 return read_flag(entry.value)
-            if column.name == "kind":
+            if column.name in ("kind", "direction"):
                 return read_text(entry.value).casefold()
+            if column.name == "fuel":
+                return read_text(entry.value)
             return (self._participants if column.name == "participant" else self._buses).read(entry.value)
         except ValueError as error:
-            field = field_name(column.location(entry.label.number or 1))
+            field = field_name(column.location(entry.label.part))
             self.faults.add(entry.place, field, str(error), entry.value)
             return REFUSED
 

@@ -12,6 +12,7 @@ from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import Model
 from gridclear.app.market.item import Item
 from gridclear.app.market.kinds import COLLECTIONS
+from gridclear.app.market.offers import BaseOffer
 from gridclear.app.market.parsing import parse
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.amendments import Amendment, in_effect
@@ -36,6 +37,8 @@ class Adjustments:
     exclusions: dict[tuple[str, str], Amendment]
     overrides: dict[tuple[str, str], Amendment]
     carried: Carried
+    terms: dict[str, Any]
+    """The reserve products and the changes to the network, if the market has any."""
 
     def exclusion_of(self, submission: Revision[Any]) -> Amendment | None:
         """An exclusion is of one revision, so a mended submission counts again."""
@@ -46,12 +49,12 @@ class Adjustments:
         """A clearing can be published only while this stays the same."""
         excluded = sorted((*key, one.detail["revision"]) for key, one in self.exclusions.items())
         states = {name: state.figures() for name, state in self.carried.states.items()}
-        overridden = {name: one.detail for (_, name), one in self.overrides.items()}
-        if not (excluded or states or overridden):
+        overridden: dict[str, Any] = {name: one.detail for (_, name), one in self.overrides.items()}
+        if not (excluded or states or overridden or self.terms):
             return None
-        return hashlib.sha256(
-            json.dumps([excluded, states | overridden], sort_keys=True).encode()
-        ).hexdigest()
+        # Without terms, the digest is the one that is stored with earlier clearings.
+        parts: list[Any] = [excluded, states | overridden, *([self.terms] if self.terms else [])]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def state_for(self, offer: Any) -> tuple[State, Literal["override", "carried"]] | None:
         override = self.overrides.get(("offers", offer.id))
@@ -62,10 +65,14 @@ class Adjustments:
 
     def items(self, market: Market, latest: list[Revision[Any]]) -> list[Item]:
         """What a clearing takes of these revisions."""
-        items = []
+        items, products = [], {product.id for product in market.reserve_products}
         for one in latest:
             if one.item and not self.exclusion_of(one):
                 item = stored_item(one.collection, one.item)
+                if isinstance(item, BaseOffer) and item.product_faults(products):
+                    # The operator has dropped a product since, and the rest of the offer stands.
+                    kept = {name: terms for name, terms in item.products.items() if name in products}
+                    item = item.model_copy(update={"products": kept})
                 if found := self.state_for(item):
                     item = starting_from(item, found[0], market.periods, market.period_hours)
                 items.append(item)
@@ -88,6 +95,7 @@ def adjustments_of(tx: Connection, market: Market) -> Adjustments:
         in_effect(tx, market.id, "submission.exclude", undone_by="submission.include"),
         in_effect(tx, market.id, "state.override", undone_by="state.restore"),
         carried_into(tx, market),
+        market.model_dump(include={"reserve_products", "network_changes"}, exclude_defaults=True),
     )
 
 
@@ -98,7 +106,9 @@ def present_case(tx: Connection, market: Market, **changed_rules: Any) -> Presen
     given = {name: [item for item in items if item.collection == name] for name in COLLECTIONS}
     if not given["offers"] and not given["bids"]:
         raise Conflict(f"The market {market.id!r} has no offers or bids to clear.")
-    day = market.model_dump(include={"name", "periods", "period_minutes", "start", "time_zone"})
+    day = market.model_dump(
+        include={"name", "periods", "period_minutes", "start", "time_zone", "reserve_products"}
+    )
     rules = market.rules.model_dump() | changed_rules
     case = parse(Case, day | given | {"rules": rules, "network": network_of(tx, market)})
     return PresentCase(case.in_order(), sum(one.revision for one in latest), adjustments.digest())

@@ -9,12 +9,13 @@ from gridclear.app.market.caps import capacity_faults, price_faults
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.item import Collection, Item, length_faults
-from gridclear.app.market.offers import ThermalOffer
+from gridclear.app.market.offers import BaseOffer, ThermalOffer
 from gridclear.app.market.positions import Ftr
+from gridclear.app.market.products import ReserveProduct
 from gridclear.app.market.rights import rights_faults
 from gridclear.app.market.rules import Rules
 from gridclear.app.store.access import Caller
-from gridclear.app.store.bidding.markets import Market, network_of
+from gridclear.app.store.bidding.markets import Market, network_of, registered_network
 from gridclear.app.store.bidding.revisions import (
     latest_revisions,
 )
@@ -35,13 +36,22 @@ class Terms(Protocol):
     def period_minutes(self) -> int: ...
     @property
     def rules(self) -> Rules: ...
+    @property
+    def reserve_products(self) -> list[ReserveProduct]: ...
 
 
-def require_feasible_rights(tx: Connection, market: Market) -> None:
-    """Test the set as just changed; an error undoes the change. Rights are written with the market locked."""
+def require_feasible_rights(tx: Connection, market: Market, *, despite_outages: bool = False) -> None:
+    """Test the set as just changed; an error undoes the change. Rights are written with the market locked.
+
+    An outage may leave the set infeasible. `despite_outages`, it is enough to pass on the registered network.
+    """
     rights = [Ftr.model_validate(one.item) for one in latest_revisions(tx, market.id, "ftrs") if one.item]
     grid = Grid(network_of(tx, market), market.periods, market.rules.line_limits)
-    if faults := rights_faults(grid, rights):
+    faults = rights_faults(grid, rights)
+    if faults and despite_outages and market.network_changes:
+        grid = Grid(registered_network(tx, market), market.periods, market.rules.line_limits)
+        faults = rights_faults(grid, rights)
+    if faults:
         raise InputError(faults)
 
 
@@ -62,6 +72,7 @@ def item_faults(
     buses = {resource.bus for resource in registered.values()}
     named = {getattr(item, end) for item in items for end in item.bus_fields}
     buses |= known_buses(tx, market.network, named - buses)
+    products = {product.id for product in market.reserve_products}
     for k, item in enumerate(items):
         try:
             caller.require_own(item.participant)
@@ -73,6 +84,8 @@ def item_faults(
             continue
         faults = item.faults_in(buses, market.periods, market.period_minutes)
         comparable = not faults or not length_faults(item, market.periods)
+        if isinstance(item, BaseOffer):
+            faults += item.product_faults(products)
         if resource is not None:
             faults += _registration_faults(item, resource, buses)
             faults += price_faults(item, market.rules)

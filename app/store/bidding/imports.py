@@ -30,7 +30,9 @@ def import_case(tx: Connection, caller: Caller, case: Case, market_id: str | Non
     if add_network(tx, caller, NewNetwork(id=network_id, network=case.network)):
         add_resources(tx, caller, [Resource(network=network_id, **fields) for fields in owned])
     day = case.start.astimezone(ZoneInfo(case.time_zone)).date() if case.start else None
-    row = case.model_dump(include={"name", "periods", "period_minutes", "start", "time_zone", "rules"})
+    row = case.model_dump(
+        include={"name", "periods", "period_minutes", "start", "time_zone", "rules", "reserve_products"}
+    )
     row |= {"id": market_id, "network": network_id, "delivery_date": day}
     market = add_market(tx, caller, "market.import", row)
     record(tx, caller, market, given)

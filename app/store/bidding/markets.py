@@ -4,20 +4,22 @@ Submitters share a market's lock and read the database's clock while they hold i
 alone. So a submission is either committed before the gate is seen closed, or refused.
 """
 
+from dataclasses import replace
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import sqlalchemy as sa
 from pydantic import Field
 from sqlalchemy import Connection
 
-from gridclear.app.market.case import CalendarDate, Moment, PeriodMinutes, TimeZone
+from gridclear.app.market.case import CalendarDate, Moment, PeriodMinutes, TimeZone, network_faults
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import MAX_PRICE, Id, Model, Name
-from gridclear.app.market.item import length_faults
 from gridclear.app.market.local_clock import delivery_periods, on_local_clock
 from gridclear.app.market.network import Network
+from gridclear.app.market.network_changes import Rating, rerated
 from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.products import ReserveProduct, ReserveProducts, product_faults
 from gridclear.app.market.rules import PositivePrice, Rules
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import Action, note
@@ -26,6 +28,8 @@ from gridclear.app.store.registry.networks import hold_network, load_network
 from gridclear.app.store.sql.database import CLOCK, equal_to, lock, new_id, now, upsert
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import markets, publications
+
+_M = TypeVar("_M", bound=Model)
 
 MarketId = Annotated[str, Field(max_length=100, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")]
 
@@ -57,6 +61,7 @@ class NewMarket(Model):
     """Without it, the gate stays open until the operator closes it."""
     clear_on_close: ClearingOptions | None = None
     """Clear the market when its gate closes, with these options; `{}` takes the defaults."""
+    reserve_products: ReserveProducts = []
 
 
 class Market(Model):
@@ -82,6 +87,9 @@ class Market(Model):
     held: Hold | None = None
     """Why a calendar's day does not go on by itself. The operator finds more in the calendar's `days`."""
     warnings: list[str] = []
+    reserve_products: list[ReserveProduct] = []
+    network_changes: dict[str, Rating] = {}
+    """This day's outages and derates, by the id of the line, link or interface."""
 
     @property
     def period_hours(self) -> float:
@@ -116,10 +124,7 @@ def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
     caller.require("operator")
     start, periods = delivery_periods(new.delivery_date, new.time_zone, new.period_minutes)
     hold_network(tx, new.network)
-    faults = [
-        Fault(("network",), f"does not fit this day: its {fault}", new.network)
-        for fault in length_faults(load_network(tx, new.network), periods)
-    ]
+    faults = terms_faults(tx, new.network, new.reserve_products, periods, "this day")
     if new.gate_closes_at is not None and new.gate_closes_at <= now(tx):
         cause = "has passed; give a later time, or none"
         faults.append(Fault(("gate_closes_at",), cause, new.gate_closes_at.isoformat()))
@@ -130,12 +135,37 @@ def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
     return add_market(tx, caller, "market.open", row)
 
 
+def terms_faults(
+    tx: Connection, network_id: str, products: list[ReserveProduct], periods: int, day: str
+) -> list[Fault]:
+    """What keeps a network and reserve products from serving a day, which `day` names in words."""
+    network = load_network(tx, network_id)
+    faults = [
+        Fault(("network",), f"does not fit {day}: its {replace(one, location=one.location[1:])}", network_id)
+        for one in network_faults(network, periods)
+    ]
+    return faults + product_faults(products, {bus.id for bus in network.buses}, periods)
+
+
+def require_same_directions(old: list[ReserveProduct], new: list[ReserveProduct]) -> None:
+    """Offers name a product by its id alone, so they would be held to a service that they never priced."""
+    before = {product.id: product.direction for product in old}
+    cause = "cannot change, as offers may name this product; give the new one another id"
+    if faults := [
+        Fault(("reserve_products", k, "direction"), cause, product.direction)
+        for k, product in enumerate(new)
+        if before.get(product.id, product.direction) != product.direction
+    ]:
+        raise InputError(faults)
+
+
 def add_market(tx: Connection, caller: Caller, action: Action, row: dict[str, Any]) -> Market:
     row = row | {"id": row["id"] or new_id(), "created_at": now(tx)}
     if tx.scalar(upsert(tx, markets).values(row).on_conflict_do_nothing().returning(markets.c.id)) is None:
         raise Conflict(f"The market {row['id']!r} exists already; choose another id.")
     market = get_market(tx, row["id"])
-    terms = market.model_dump(mode="json", include={"network", "rules", "gate_closes_at", "clear_on_close"})
+    noted = {"network", "rules", "gate_closes_at", "clear_on_close", "reserve_products"}
+    terms = market.model_dump(mode="json", include=noted)
     note(tx, caller, action, market.id, market.id, **terms)
     return market
 
@@ -170,11 +200,19 @@ def hold_row(tx: Connection, market_id: str, *, to_delete: bool = False) -> None
 
 
 def network_of(tx: Connection, market: Market) -> Network:
-    """A calendar's network serves days of every length, so its series follow the local clock."""
-    network = load_network(tx, market.network)
+    """With the day's outages and derates."""
+    return rerated(registered_network(tx, market), market.network_changes, market.periods)
+
+
+def registered_network(tx: Connection, market: Market) -> Network:
+    return fitted_to(market, load_network(tx, market.network))
+
+
+def fitted_to(market: Market, model: _M) -> _M:
+    """A calendar's terms serve days of every length, so their series follow the local clock."""
     if market.calendar is None or market.start is None:
-        return network
-    return on_local_clock(network, market.start, market.time_zone, market.period_minutes, market.periods)
+        return model
+    return on_local_clock(model, market.start, market.time_zone, market.period_minutes, market.periods)
 
 
 def list_markets(
@@ -231,4 +269,8 @@ def _market(row: sa.RowMapping) -> Market:
     if gate is not None and start is not None and gate > start:
         warnings.append("The gate falls after delivery begins, so participants can submit with hindsight.")
     fields = {name: row[name] for name in Market.model_fields if name in row}
+    fields |= {
+        "reserve_products": row["reserve_products"] or [],
+        "network_changes": row["network_changes"] or {},
+    }
     return Market.model_validate(fields | {"closed_at": closed_at, "state": state, "warnings": warnings})

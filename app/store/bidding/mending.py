@@ -9,16 +9,27 @@ from sqlalchemy import Connection
 from gridclear.app.market.carried_state import State
 from gridclear.app.market.case import Moment
 from gridclear.app.market.errors import Fault, InputError
-from gridclear.app.market.fields import Id, Model
+from gridclear.app.market.fields import Id, Model, Mw
 from gridclear.app.market.item import Collection
+from gridclear.app.market.network_changes import Rating, rating_faults
 from gridclear.app.market.parsing import parse
+from gridclear.app.market.products import ReserveProducts, product_faults
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.amendments import Amendment, Reason, amend
 from gridclear.app.store.bidding.cases import adjustments_of
-from gridclear.app.store.bidding.markets import Market, get_market, hold_market
+from gridclear.app.store.bidding.markets import (
+    Market,
+    fitted_to,
+    get_market,
+    hold_market,
+    registered_network,
+    require_same_directions,
+)
+from gridclear.app.store.bidding.readiness import rights_warnings
 from gridclear.app.store.bidding.revisions import get_submission, stored_item
 from gridclear.app.store.calendars.copies import copy_standing
 from gridclear.app.store.errors import Conflict
+from gridclear.app.store.registry.networks import known_buses
 from gridclear.app.store.sql.database import now
 from gridclear.app.store.sql.tables import markets
 
@@ -46,6 +57,25 @@ class StateOverride(State):
 
     id: Id
     """The offer's."""
+    reason: Reason
+
+
+class ProductsChange(Model):
+    reserve_products: ReserveProducts
+    """They replace the market's as a whole."""
+    reason: Reason
+
+
+class RequirementChange(Model):
+    id: Id
+    requirement_mw: Mw
+    reason: Reason
+
+
+class NetworkChange(Rating):
+    """It adds to earlier changes of the same line, link or interface. With no figures, it ends them."""
+
+    id: Id
     reason: Reason
 
 
@@ -94,6 +124,47 @@ def override_state(tx: Connection, caller: Caller, market_id: str, asked: StateO
     # A carried figure is brought within the offer's range, but a typed one outside it is a slip.
     parse(type(offer), offer.model_dump() | figures)
     return amend(tx, caller, market_id, "state.override", asked.reason, submission, **figures)
+
+
+def set_products(tx: Connection, caller: Caller, market_id: str, change: ProductsChange) -> Market:
+    """An offer that names a product which is dropped stands without it."""
+    market = _unpublished(tx, caller, market_id)
+    products = [fitted_to(market, product) for product in change.reserve_products]
+    buses = known_buses(tx, market.network, {bus for product in products for bus in product.buses or ()})
+    if faults := product_faults(products, buses, market.periods):
+        raise InputError(faults)
+    require_same_directions(market.reserve_products, products)
+    stored = [product.model_dump() for product in products]
+    _update(tx, market, reserve_products=stored)
+    amend(tx, caller, market_id, "market.set_products", change.reason, reserve_products=stored)
+    return get_market(tx, market_id)
+
+
+def set_requirement(tx: Connection, caller: Caller, market_id: str, change: RequirementChange) -> Market:
+    products = {product.id: product for product in _unpublished(tx, caller, market_id).reserve_products}
+    if change.id not in products:
+        raise InputError([Fault(("id",), "is not a reserve product of this market", change.id)])
+    products[change.id] = products[change.id].model_copy(update={"requirement_mw": change.requirement_mw})
+    whole = ProductsChange(reserve_products=list(products.values()), reason=change.reason)
+    return set_products(tx, caller, market_id, whole)
+
+
+def change_network(tx: Connection, caller: Caller, market_id: str, change: NetworkChange) -> Market:
+    """An outage is a fact, so rights that no longer fit do not stop it. The answer warns of them."""
+    market = _unpublished(tx, caller, market_id)
+    ratings, figures = dict(market.network_changes), fitted_to(market, change).figures()
+    earlier = ratings.pop(change.id, None)
+    if figures:
+        ratings[change.id] = Rating.model_validate((earlier or Rating()).figures() | figures)
+    if faults := rating_faults(registered_network(tx, market), ratings, change.id, market.periods):
+        raise InputError(faults)
+    if not (figures or earlier):
+        raise InputError([Fault(("id",), "has no change to end; give `in_service` or a limit", change.id)])
+    _update(tx, market, network_changes={name: rating.figures() for name, rating in ratings.items()})
+    action: Any = "market.change_network" if figures else "market.restore_network"
+    amend(tx, caller, market_id, action, change.reason, element=change.id, **figures)
+    market = get_market(tx, market_id)
+    return market.model_copy(update={"warnings": [*market.warnings, *rights_warnings(tx, market)]})
 
 
 def _unpublished(tx: Connection, caller: Caller, market_id: str) -> Market:

@@ -9,12 +9,24 @@ from sqlalchemy import Connection
 
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import Model
+from gridclear.app.market.grid import Grid
 from gridclear.app.market.item import Collection
-from gridclear.app.market.plausibility import Imbalance, SubmittedDay, Unusual, imbalances, unusual_figures
+from gridclear.app.market.links import joined_regions
+from gridclear.app.market.plausibility import (
+    Imbalance,
+    SubmittedDay,
+    Unusual,
+    imbalances,
+    product_shortfalls_mw,
+    unbalanced_islands,
+    unusual_figures,
+)
+from gridclear.app.market.positions import Ftr
+from gridclear.app.market.rights import rights_faults
 from gridclear.app.market.wording import names_in_words, periods_in_words
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.cases import Adjustments, adjustments_of
-from gridclear.app.store.bidding.markets import IN_FORCE, Market, get_market
+from gridclear.app.store.bidding.markets import IN_FORCE, Market, get_market, network_of
 from gridclear.app.store.bidding.revisions import Revision, latest_revisions
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.copies import copies_for, latest_standing
@@ -65,7 +77,9 @@ def read_readiness(tx: Connection, caller: Caller, market_id: str) -> Readiness:
     unbalanced = imbalances(today) if whole else []
     warnings = [*market.warnings, *_in_words(missing, excluded, unusual, unbalanced)]
     warnings += _state_warnings(tx, market, adjustments)
-    warnings += second_bill_warnings(tx, market) if whole else []
+    if whole:
+        warnings += [*_product_warnings(market, today), *_island_warnings(tx, market, today)]
+        warnings += rights_warnings(tx, market) + second_bill_warnings(tx, market)
     return Readiness(
         market=market_id,
         ready=not warnings,
@@ -88,6 +102,38 @@ def second_bill_warnings(tx: Connection, market: Market) -> list[str]:
         "is billed twice if both stand. Void one of them."
         for other in tx.execute(IN_FORCE.where(*same_day, markets.c.id != market.id).order_by(markets.c.id))
     ]
+
+
+def rights_warnings(tx: Connection, market: Market) -> list[str]:
+    """Rights are tested as they come in, so only a later change to the network is looked at here."""
+    if not market.network_changes:
+        return []
+    items = adjustments_of(tx, market).items(market, latest_revisions(tx, market.id, "ftrs"))
+    grid = Grid(network_of(tx, market), market.periods, market.rules.line_limits)
+    return [
+        f"With this day's changes to the network, {fault.message}. Withdraw or exclude rights until they fit."
+        for fault in rights_faults(grid, [item for item in items if isinstance(item, Ftr)])
+    ]
+
+
+def _island_warnings(tx: Connection, market: Market, today: SubmittedDay) -> Iterator[str]:
+    """An outage may cut demand off from supply that suffices in total."""
+    if not market.network_changes:
+        return
+    grid = Grid(network_of(tx, market), market.periods)
+    for buses, periods in unbalanced_islands(today, list(grid.bus_index), joined_regions(grid)).items():
+        yield (
+            f"With this day's changes to the network, the island of bus {names_in_words(buses)} "
+            f"cannot balance in {periods_in_words(periods)}."
+        )
+
+
+def _product_warnings(market: Market, today: SubmittedDay) -> Iterator[str]:
+    for product, by_period in product_shortfalls_mw(today, market.reserve_products).items():
+        yield (
+            f"The offers cannot meet the requirement for {product} in {periods_in_words(by_period)}, "
+            f"by up to {max(by_period.values()):,.1f} MW."
+        )
 
 
 def _current(tx: Connection, caller: Caller, market: Market) -> list[Revision[Any]]:

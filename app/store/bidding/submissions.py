@@ -157,7 +157,7 @@ def withdraw(
         receipt = receipt.model_copy(update={"notes": [note]})
     if collection == "ftrs":
         # The right may have been the counterflow that made room for others.
-        require_feasible_rights(tx, market)
+        require_feasible_rights(tx, market, despite_outages=True)
     return receipt
 
 

@@ -10,15 +10,20 @@ from sqlalchemy import Connection
 from gridclear.app.market.case import PeriodMinutes, TimeZone
 from gridclear.app.market.errors import Fault, InputError, refuse
 from gridclear.app.market.fields import WHOLE, Id, Model
-from gridclear.app.market.item import length_faults
 from gridclear.app.market.local_clock import MINUTES_A_DAY, local_moment
 from gridclear.app.market.options import ClearingOptions
 from gridclear.app.market.parsing import parse
+from gridclear.app.market.products import ReserveProducts
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import note
-from gridclear.app.store.bidding.markets import DeliveryDate, NewMarketRules
+from gridclear.app.store.bidding.markets import (
+    DeliveryDate,
+    NewMarketRules,
+    require_same_directions,
+    terms_faults,
+)
 from gridclear.app.store.errors import Conflict, NotFound
-from gridclear.app.store.registry.networks import hold_network, load_network
+from gridclear.app.store.registry.networks import hold_network
 from gridclear.app.store.sql.database import CLOCK, lock, now, upsert
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import calendars, markets
@@ -55,6 +60,8 @@ class NewCalendar(Model):
     """Whether a day with no warnings publishes itself."""
     paused: StrictBool = False
     """A paused calendar opens no day by itself. Its open days go on."""
+    reserve_products: ReserveProducts = []
+    """Their series span a day of 24 hours, and follow the local clock."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -90,6 +97,7 @@ class CalendarChange(Model):
     options: ClearingOptions | None = None
     auto_publish: StrictBool | None = None
     paused: StrictBool | None = None
+    reserve_products: ReserveProducts | None = None
 
 
 class Calendar(NewCalendar):
@@ -124,6 +132,7 @@ def change_calendar(tx: Connection, caller: Caller, calendar_id: str, change: Ca
     merged = {name: terms[name] | given[name] for name in ("rules", "options") if given.get(name) is not None}
     new = parse(NewCalendar, terms | given | merged)
     _require_network(tx, new)
+    require_same_directions(old.reserve_products, new.reserve_products)
     next_date = old.next_date if new.first_date == old.first_date else new.first_date
     if tx.scalar(sa.select(sa.exists().where(markets.c.calendar == calendar_id))):
         # Another zone would bill some hours twice, or not at all.
@@ -161,11 +170,8 @@ def list_calendars(tx: Connection, window: Window) -> Page[Calendar]:
 
 def _require_network(tx: Connection, new: NewCalendar) -> None:
     hold_network(tx, new.network)
-    if faults := length_faults(load_network(tx, new.network), new.periods):
-        raise InputError(
-            Fault(("network",), f"does not fit a day of 24 hours: its {fault}", new.network)
-            for fault in faults
-        )
+    if faults := terms_faults(tx, new.network, new.reserve_products, new.periods, "a day of 24 hours"):
+        raise InputError(faults)
 
 
 def _row(new: NewCalendar) -> dict[str, Any]:

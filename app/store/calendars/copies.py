@@ -121,7 +121,9 @@ def copies_for(tx: Connection, market: Market, wanted: list[Standing[Any]]) -> C
                     copies.unfit[collection, one.id] = str(error.faults[0])
         items = [item for _, item in fitted]
         for k, fault in item_faults(tx, CALENDAR, market, collection, items, forbid=False) if items else ():
-            copies.unfit.setdefault((collection, items[k].id), str(fault))
+            # A day without one of the offer's products takes the rest of it.
+            if fault.location[:-1] != ("products",):
+                copies.unfit.setdefault((collection, items[k].id), str(fault))
         for one, item in fitted:
             if (collection, one.id) not in copies.unfit:
                 copies.copied[collection, one.id] = Change(

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model
-from gridclear.app.market.local_clock import delivery_periods
+from gridclear.app.market.local_clock import delivery_periods, on_local_clock
 from gridclear.app.store.access import CALENDAR, Caller
 from gridclear.app.store.bidding.markets import Market, add_market, find_markets
 from gridclear.app.store.calendars.calendars import Calendar, get_calendar, hold_calendar
@@ -97,6 +97,10 @@ def _market_of(tx: Connection, caller: Caller, calendar: Calendar, day: date) ->
     row = calendar.model_dump(include={"network", "time_zone", "period_minutes", "rules", "auto_publish"})
     row |= {"id": name, "name": name, "calendar": calendar.id, "delivery_date": day}
     row |= {"start": start, "periods": periods, "gate_closes_at": calendar.gate_of(day)}
+    row["reserve_products"] = [
+        on_local_clock(product, start, calendar.time_zone, calendar.period_minutes, periods).model_dump()
+        for product in calendar.reserve_products
+    ]
     market = add_market(tx, caller, "market.open", row | {"clear_on_close": calendar.options.model_dump()})
     copy_standing(tx, market)
     return market

@@ -13,10 +13,17 @@ from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import IN_FORCE
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.days import DateRange
-from gridclear.app.store.publishing.published import Award, Price
+from gridclear.app.store.publishing.published import Award, Price, ProductAward, ProductPrice, own_rows
 from gridclear.app.store.sql.database import equal_to
 from gridclear.app.store.sql.paging import Page, Window
-from gridclear.app.store.sql.tables import awards, markets, prices, publications
+from gridclear.app.store.sql.tables import (
+    awards,
+    markets,
+    prices,
+    product_awards,
+    product_prices,
+    publications,
+)
 
 _R = TypeVar("_R", bound=Model)
 
@@ -37,6 +44,14 @@ class DayAward(_OfDay, Award):
     pass
 
 
+class DayProductPrice(_OfDay, ProductPrice):
+    pass
+
+
+class DayProductAward(_OfDay, ProductAward):
+    pass
+
+
 def read_prices(
     tx: Connection, calendar_id: str, dates: DateRange, window: Window, bus: str | None = None
 ) -> Page[DayPrice]:
@@ -53,11 +68,28 @@ def read_awards(
     participant: str | None = None,
     item: str | None = None,
 ) -> Page[DayAward]:
-    caller.require("operator", "participant")
-    if participant is not None:
-        caller.require_own(participant)
-    filters = [caller.visible(awards.c.participant), *equal_to(awards, participant=participant, item=item)]
+    filters = own_rows(caller, awards, participant, item=item)
     return _read(tx, awards, DayAward, calendar_id, dates, window, filters)
+
+
+def read_product_prices(
+    tx: Connection, calendar_id: str, dates: DateRange, window: Window, product: str | None = None
+) -> Page[DayProductPrice]:
+    filters = equal_to(product_prices, product=product)
+    return _read(tx, product_prices, DayProductPrice, calendar_id, dates, window, filters)
+
+
+def read_product_awards(
+    tx: Connection,
+    caller: Caller,
+    calendar_id: str,
+    dates: DateRange,
+    window: Window,
+    participant: str | None = None,
+    item: str | None = None,
+) -> Page[DayProductAward]:
+    filters = own_rows(caller, product_awards, participant, item=item)
+    return _read(tx, product_awards, DayProductAward, calendar_id, dates, window, filters)
 
 
 def _read(

@@ -22,6 +22,10 @@ from gridclear.app.store.sql.tables import entries, markets, publications, state
 
 _NOTHING = from_cents(0)
 
+#: Cents by kind of entry and reserve product.
+_Cents = Counter[tuple[EntryKind, str | None]]
+ByProduct = dict[EntryKind, dict[str, Decimal]]
+
 
 class Correction(Model):
     """What a later version of a day changed."""
@@ -31,6 +35,8 @@ class Correction(Model):
     void_reason: str | None
     differences: dict[EntryKind, Decimal]
     difference: Decimal
+    products: ByProduct = {}
+    """The `differences` of the kinds that have a reserve product, split by it."""
 
 
 class InvoiceDay(Model):
@@ -42,6 +48,8 @@ class InvoiceDay(Model):
     """Of the latest statement, so the corrections are in them."""
     total: Decimal
     corrections: list[Correction]
+    products: ByProduct = {}
+    """The `totals` of the kinds that have a reserve product, split by it."""
 
 
 class InvoiceLine(NamedTuple):
@@ -54,6 +62,7 @@ class InvoiceLine(NamedTuple):
     kind: EntryKind
     amount: Decimal
     correction: Decimal
+    product: str | None = None
 
 
 class Invoice(Model):
@@ -73,9 +82,13 @@ class Invoice(Model):
     def lines(self) -> Iterator[InvoiceLine]:
         for day in self.days:
             for kind, amount in day.totals.items():
-                correction = _sum(one.differences.get(kind, _NOTHING) for one in day.corrections)
                 head = day.delivery_date, day.market, day.version, self.participant
-                yield InvoiceLine(*head, kind, amount, correction)
+                for product, part in day.products.get(kind, {}).items():
+                    changes = (one.products.get(kind, {}).get(product, _NOTHING) for one in day.corrections)
+                    yield InvoiceLine(*head, kind, part, _sum(changes), product)
+                if kind not in day.products:
+                    correction = _sum(one.differences.get(kind, _NOTHING) for one in day.corrections)
+                    yield InvoiceLine(*head, kind, amount, correction)
 
 
 def read_invoice(
@@ -112,36 +125,38 @@ def read_invoice(
     )
 
 
-def _cents_by_kind(tx: Connection, participant: str, results: list[int]) -> dict[int, Counter[EntryKind]]:
-    query = sa.select(entries.c.result, entries.c.kind, sa.func.sum(entries.c.amount_cents))
+def _cents_by_kind(tx: Connection, participant: str, results: list[int]) -> dict[int, _Cents]:
+    groups = entries.c.result, entries.c.kind, entries.c.product
+    query = sa.select(*groups, sa.func.sum(entries.c.amount_cents))
     query = query.where(entries.c.participant == participant, entries.c.result.in_(results))
-    cents: dict[int, Counter[EntryKind]] = defaultdict(Counter)
-    for result_id, kind, total in tx.execute(query.group_by(entries.c.result, entries.c.kind)):
-        cents[result_id][kind] = int(total)
+    cents: dict[int, _Cents] = defaultdict(Counter)
+    for result_id, kind, product, total in tx.execute(query.group_by(*groups)):
+        cents[result_id][kind, product] = int(total)
     return cents
 
 
-def _day(versions: list[Any], cents: dict[int, Counter[EntryKind]]) -> InvoiceDay:
-    kinds = _in_order({kind for one in versions for kind in cents[one.result]})
+def _day(versions: list[Any], cents: dict[int, _Cents]) -> InvoiceDay:
+    keys = {key for one in versions for key in cents[one.result]}
     corrections = []
     # A participant that first appears in a later version had nothing due before it.
     for old, new in zip([None, *versions], versions, strict=False):
         if new.version > 1:
             before, after = cents[old.result] if old else Counter(), cents[new.result]
-            changed = {
-                kind: from_cents(after[kind] - before[kind]) for kind in kinds if after[kind] != before[kind]
-            }
+            changed, products = _split(
+                {key: after[key] - before[key] for key in keys if after[key] != before[key]}
+            )
             corrections.append(
                 Correction(
                     version=new.version,
                     published_at=new.published_at,
                     void_reason=new.void_reason,
                     differences=changed,
+                    products=products,
                     difference=_sum(changed.values()),
                 )
             )
     latest = versions[-1]
-    totals = {kind: from_cents(cents[latest.result][kind]) for kind in kinds}
+    totals, products = _split({key: cents[latest.result][key] for key in keys})
     return InvoiceDay(
         delivery_date=latest.delivery_date,
         market=latest.market,
@@ -150,7 +165,19 @@ def _day(versions: list[Any], cents: dict[int, Counter[EntryKind]]) -> InvoiceDa
         totals=totals,
         total=_sum(totals.values()),
         corrections=corrections,
+        products=products,
     )
+
+
+def _split(cents: dict[tuple[EntryKind, str | None], int]) -> tuple[dict[EntryKind, Decimal], ByProduct]:
+    totals = dict.fromkeys(_in_order({kind for kind, _ in cents}), _NOTHING)
+    products: ByProduct = {}
+    for kind, product in sorted(cents, key=lambda key: (key[0], key[1] or "")):
+        amount = from_cents(cents[kind, product])
+        totals[kind] += amount
+        if product is not None:
+            products.setdefault(kind, {})[product] = amount
+    return totals, products
 
 
 def _in_order(kinds: set[EntryKind]) -> list[EntryKind]:

@@ -204,7 +204,7 @@ def _copy_to_open_days(tx: Connection, calendar: Calendar, notes: dict[ItemKey, 
         for key, cause in copy_standing(tx, market, notes).unfit.items():
             notes[key].append(f"It does not count on {market.delivery_date}: {cause}")
         if any(collection == "ftrs" for collection, _ in notes):
-            require_feasible_rights(tx, market)
+            require_feasible_rights(tx, market, despite_outages=True)
 
 
 def _require_feasible_standing_rights(tx: Connection, calendar: Calendar) -> None:

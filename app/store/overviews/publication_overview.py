@@ -9,9 +9,10 @@ from sqlalchemy import Connection
 
 from gridclear.app.store.access import Caller
 from gridclear.app.store.publishing.publications import find_publication
+from gridclear.app.store.publishing.published import own_rows
 from gridclear.app.store.solving.results import from_cents
 from gridclear.app.store.sql.database import equal_to
-from gridclear.app.store.sql.tables import awards, prices, publications, statements
+from gridclear.app.store.sql.tables import awards, prices, product_awards, publications, statements
 
 
 class BusOverview(NamedTuple):
@@ -102,3 +103,18 @@ def _visible_awards(tx: Connection, caller: Caller, market_id: str, version: int
     caller.require("operator", "participant")
     result_id = find_publication(tx, market_id, version).result
     return sa.and_(awards.c.result == result_id, caller.visible(awards.c.participant))
+
+
+def product_awards_mw(
+    tx: Connection, caller: Caller, market_id: str, version: int, item: str | None = None
+) -> dict[str, list[float]]:
+    """By reserve product and period: of one offer, or of all that the caller may see together."""
+    own = own_rows(
+        caller, product_awards, None, item=item, result=find_publication(tx, market_id, version).result
+    )
+    groups = product_awards.c.product, product_awards.c.period
+    query = sa.select(*groups, sa.func.sum(product_awards.c.mw)).where(*own)
+    found: dict[str, list[float]] = {}
+    for product, _, mw in tx.execute(query.group_by(*groups).order_by(*groups)):
+        found.setdefault(product, []).append(mw)
+    return found

@@ -1,4 +1,4 @@
-"""The prices, awards and flows of a published clearing."""
+"""The prices, awards, flows and overloads of a published clearing."""
 
 import re
 from dataclasses import replace
@@ -9,12 +9,14 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gridclear.app.market.fields import Model
+from gridclear.app.market.flows import FlowKind
+from gridclear.app.market.result import Overload
 from gridclear.app.store.access import Caller
 from gridclear.app.store.errors import NotFound
 from gridclear.app.store.publishing.publications import find_publication
 from gridclear.app.store.sql.database import equal_to
 from gridclear.app.store.sql.paging import Page, Window, read_page
-from gridclear.app.store.sql.tables import awards, flows, prices
+from gridclear.app.store.sql.tables import awards, flows, overloads, prices, product_awards, product_prices
 
 _R = TypeVar("_R", bound=Model)
 
@@ -45,6 +47,7 @@ class Award(Model):
     reserve_down_mw: float | None
     committed: bool | None
     stored_mwh: float | None
+    fuel: str | None = None
 
 
 class Flow(Model):
@@ -56,6 +59,34 @@ class Flow(Model):
     shadow_price: float
     """$/MWh, positive at the forward limit."""
     transmission_reserve_mw: float
+    kind: FlowKind = "line"
+    """What `line` is the id of."""
+
+
+class ProductPrice(Model):
+    product: str
+    period: int
+    period_start: datetime | None
+    price: float
+    """$/MW an hour: its shadow price, plus those of the products that it counts toward."""
+    shadow_price: float
+    awarded_mw: float
+    shortage_mw: float
+
+
+class ProductAward(Model):
+    participant: str
+    item: str
+    bus: str
+    product: str
+    period: int
+    period_start: datetime | None
+    mw: float
+    """Positive in both directions."""
+
+
+class PublishedOverload(Overload):
+    period_start: datetime | None
 
 
 class PublishedPage(Page[_R], Generic[_R]):
@@ -84,13 +115,45 @@ def read_awards(
     item: str | None = None,
     period: int | None = None,
 ) -> PublishedPage[Award]:
+    filters = own_rows(caller, awards, participant, item=item, period=period)
+    return _read(tx, awards, Award, market_id, version, window, filters)
+
+
+def read_product_prices(
+    tx: Connection,
+    market_id: str,
+    window: Window,
+    version: int | None = None,
+    product: str | None = None,
+    period: int | None = None,
+) -> PublishedPage[ProductPrice]:
+    filters = equal_to(product_prices, product=product, period=period)
+    return _read(tx, product_prices, ProductPrice, market_id, version, window, filters)
+
+
+def read_product_awards(
+    tx: Connection,
+    caller: Caller,
+    market_id: str,
+    window: Window,
+    version: int | None = None,
+    participant: str | None = None,
+    item: str | None = None,
+    product: str | None = None,
+    period: int | None = None,
+) -> PublishedPage[ProductAward]:
+    filters = own_rows(caller, product_awards, participant, item=item, product=product, period=period)
+    return _read(tx, product_awards, ProductAward, market_id, version, window, filters)
+
+
+def own_rows(
+    caller: Caller, table: sa.Table, participant: str | None, **equal: str | int | None
+) -> list[sa.ColumnElement[bool]]:
+    """The conditions on a table of awards, of which a participant sees its own alone."""
     caller.require("operator", "participant")
     if participant is not None:
         caller.require_own(participant)
-    filters = equal_to(awards, participant=participant, item=item, period=period)
-    return _read(
-        tx, awards, Award, market_id, version, window, [caller.visible(awards.c.participant), *filters]
-    )
+    return [caller.visible(table.c.participant), *equal_to(table, participant=participant, **equal)]
 
 
 def read_flows(
@@ -105,6 +168,21 @@ def read_flows(
     """The flows out of a plant's bus are its output, which beside the prices there traces its offer."""
     caller.require("operator", "reader")
     return _read(tx, flows, Flow, market_id, version, window, equal_to(flows, line=line, period=period))
+
+
+def read_overloads(
+    tx: Connection,
+    caller: Caller,
+    market_id: str,
+    window: Window,
+    version: int | None = None,
+    line: str | None = None,
+    period: int | None = None,
+) -> PublishedPage[PublishedOverload]:
+    """An overload gives a flow away, so it has the same readers."""
+    caller.require("operator", "reader")
+    filters = equal_to(overloads, line=line, period=period)
+    return _read(tx, overloads, PublishedOverload, market_id, version, window, filters)
 
 
 def _read(

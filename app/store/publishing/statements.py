@@ -40,6 +40,7 @@ class _Stored(NamedTuple):
     quantity: float | None
     price: float | None
     amount_cents: int
+    product: str | None
 
 
 class StatementHead(Publication):
@@ -110,9 +111,9 @@ def _lines(present: Sequence[_Stored], before: Sequence[_Stored]) -> Iterator[St
     # The table does not make this key unique, so entries that share one are matched in their order.
     unmatched: dict[tuple[Any, ...], deque[_Stored]] = defaultdict(deque)
     for row in before:
-        unmatched[row.item, row.period, row.kind].append(row)
+        unmatched[row.item, row.period, row.kind, row.product].append(row)
     for row in present:
-        matches = unmatched.get((row.item, row.period, row.kind))
+        matches = unmatched.get((row.item, row.period, row.kind, row.product))
         paid_cents = matches.popleft().amount_cents if matches else 0
         yield _line(row, row.quantity, row.price, row.amount_cents, paid_cents)
     for gone in unmatched.values():
@@ -129,6 +130,7 @@ def _line(
         period=row.period,
         period_start=row.period_start,
         kind=row.kind,
+        product=row.product,
         quantity=quantity,
         price=price,
         amount=amount,

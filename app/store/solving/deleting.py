@@ -111,6 +111,6 @@ def _delete_jobs(tx: Connection, job_ids: list[str]) -> None:
         raise Conflict("A clearing that is queued or running cannot be deleted; cancel it first.")
     tx.execute(tables.frozen_cases.delete().where(tables.frozen_cases.c.job.in_(job_ids)))
     results = [one for one in tx.scalars(jobs.delete().where(which).returning(jobs.c.result)) if one]
-    for table in (tables.prices, tables.awards, tables.flows, tables.entries):
+    for table in tables.RESULT_ROWS:
         tx.execute(table.delete().where(table.c.result.in_(results)))
     tx.execute(tables.results.delete().where(tables.results.c.id.in_(results)))

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Model
+from gridclear.app.market.flows import all_flows
 from gridclear.app.market.result import Result
 from gridclear.app.store.sql import tables
 from gridclear.app.store.sql.database import bulk_load
@@ -52,6 +53,10 @@ def write_rows(tx: Connection, result_id: int, case: Case, result: Result) -> No
     bulk_load(tx, tables.awards, numbered(_awards(case, result)))
     bulk_load(tx, tables.flows, numbered(_flows(result)))
     bulk_load(tx, tables.entries, numbered(_entries(result)))
+    bulk_load(tx, tables.product_prices, numbered(_product_prices(result)))
+    bulk_load(tx, tables.product_awards, numbered(_product_awards(case, result)))
+    overloads = ((one.period, one.line, one.after_loss, one.mw) for one in result.overloads)
+    bulk_load(tx, tables.overloads, numbered(overloads))
 
 
 def _by_period(periods: int, labels: _Row, *series: Sequence[Any] | None) -> Iterator[_Row]:
@@ -72,19 +77,31 @@ def _awards(case: Case, result: Result) -> Iterator[_Row]:
     for offer in case.offers:
         won = result.offers[offer.id]
         series = won.mw, won.reserve_up_mw, won.reserve_down_mw, won.committed, won.stored_mwh
-        yield from _by_period(result.periods, (offer.participant, "offers", offer.id, offer.bus), *series)
+        labels = offer.participant, "offers", offer.id, offer.bus
+        yield from ((*row, offer.fuel) for row in _by_period(result.periods, labels, *series))
     for bid in case.bids:
         labels = bid.participant, "bids", bid.id, bid.bus
-        yield from _by_period(result.periods, labels, result.bids[bid.id].mw, None, None, None, None)
+        yield from _by_period(result.periods, labels, result.bids[bid.id].mw, None, None, None, None, None)
 
 
 def _flows(result: Result) -> Iterator[_Row]:
-    for line, on in result.lines.items():
-        yield from _by_period(
-            result.periods, (line,), on.flow_mw, on.shadow_price, on.transmission_reserve_mw
-        )
+    for kind, name, on in all_flows(result):
+        series = on.flow_mw, on.shadow_price, on.transmission_reserve_mw
+        yield from ((*row, kind) for row in _by_period(result.periods, (name,), *series))
+
+
+def _product_prices(result: Result) -> Iterator[_Row]:
+    for name, one in result.products.items():
+        series = one.price, one.shadow_price, one.awarded_mw, one.shortage_mw
+        yield from _by_period(result.periods, (name,), *series)
+
+
+def _product_awards(case: Case, result: Result) -> Iterator[_Row]:
+    for offer in () if result.status == "infeasible" else case.offers:
+        for product, mw in result.offers[offer.id].products.items():
+            yield from _by_period(result.periods, (offer.participant, offer.id, offer.bus, product), mw)
 
 
 def _entries(result: Result) -> Iterator[_Row]:
     for e in result.settlement.entries:
-        yield e.period, e.participant, e.item, e.kind, e.quantity, e.price, to_cents(e.amount)
+        yield e.period, e.participant, e.item, e.kind, e.quantity, e.price, to_cents(e.amount), e.product

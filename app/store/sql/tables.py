@@ -150,6 +150,9 @@ markets = Table(
     Column("auto_clearing", Text),
     Column("held", Text),
     Column("held_detail", Text),
+    # Both have their series in this day's periods. The changes are by the id of a line, link or interface.
+    Column("reserve_products", Json),
+    Column("network_changes", Json),
     Index(None, "calendar", "delivery_date", unique=True),
     Index(None, "network", "delivery_date"),
 )
@@ -222,7 +225,7 @@ jobs = Table(
     Column("finished_at", UtcTime),
     # The rules that a clearing was started with in place of its market's.
     Column("changed_rules", Json),
-    # A hash of the exclusions and initial states in the case; null if it had none.
+    # A hash of the case's exclusions, initial states, products and network changes; null if it had none.
     Column("adjustments", Text),
 )
 
@@ -299,6 +302,7 @@ awards = _result_rows(
     Column("reserve_down_mw", Double),
     Column("committed", sa.Boolean),
     Column("stored_mwh", Double),
+    Column("fuel", Text),
 )
 
 flows = _result_rows(
@@ -306,6 +310,25 @@ flows = _result_rows(
     "line",
     _required("line", Text),
     *(_required(name, Double) for name in ("flow_mw", "shadow_price", "transmission_reserve_mw")),
+    Column("kind", Text, nullable=False, server_default="line"),
+)
+
+product_prices = _result_rows(
+    "product_prices",
+    "product",
+    _required("product", Text),
+    *(_required(name, Double) for name in ("price", "shadow_price", "awarded_mw", "shortage_mw")),
+)
+
+product_awards = _result_rows(
+    "product_awards",
+    "participant",
+    *(_required(name, Text) for name in ("participant", "item", "bus", "product")),
+    _required("mw", Double),
+)
+
+overloads = _result_rows(
+    "overloads", "line", _required("line", Text), _required("after_loss", sa.Boolean), _required("mw", Double)
 )
 
 entries = _result_rows(
@@ -317,7 +340,10 @@ entries = _result_rows(
     Column("quantity", Double),
     Column("price", Double),
     _required("amount_cents", BigInteger),
+    Column("product", Text),
 )
+
+RESULT_ROWS = (prices, awards, flows, entries, product_prices, product_awards, overloads)
 
 publications = Table(
     "publications",

@@ -24,8 +24,16 @@ from gridclear.app.store.overviews.publication_overview import (
     PeriodAward,
     item_overviews,
     period_awards,
+    product_awards_mw,
 )
-from gridclear.app.store.publishing.published import Award, PublishedPage, read_awards, read_prices
+from gridclear.app.store.publishing.published import (
+    Award,
+    ProductAward,
+    PublishedPage,
+    read_awards,
+    read_prices,
+    read_product_awards,
+)
 from gridclear.app.store.sql.paging import Window
 from gridclear.app.web.calls import MarketPath
 from gridclear.app.web.downloads import published_file
@@ -43,10 +51,16 @@ def awards_page(
     item: Id | None = None,
     collection: Literal["offers", "bids"] | None = None,
     download: Download = None,
+    table: Literal["awards", "products"] = "awards",
 ) -> Response:
+    def read_products(part: Window) -> PublishedPage[ProductAward]:
+        return call.read(lambda tx, who: read_product_awards(tx, who, market_id, part, version))
+
     def read(part: Window) -> PublishedPage[Award]:
         return call.read(lambda tx, who: read_awards(tx, who, market_id, part, version))
 
+    if download and table == "products":
+        return published_file(call, market_id, "product_awards", read_products, download)
     if download:
         return published_file(call, market_id, "awards", read, download)
     if (publication := find_version(call, market_id, version)) is None or publication.void:
@@ -62,6 +76,8 @@ def awards_page(
             day, which = Window(limit=MAX_PERIODS), (chosen.participant, chosen.item)
             awards = read_awards(tx, call.caller, market_id, day, publication.version, *which).items
             prices = read_prices(tx, market_id, day, publication.version, chosen.bus).items
+        offer = chosen.item if chosen else None
+        products = product_awards_mw(tx, call.caller, market_id, publication.version, offer)
     offers, bids = ([one for one in awards if one.collection == name] for name in ("offers", "bids"))
     return publication.page(
         request,
@@ -71,6 +87,7 @@ def awards_page(
         offers=offers,
         bids=bids,
         prices=prices,
+        products=products if offers else {},
         figure=_chart(publication, offers, bids),
     )
 

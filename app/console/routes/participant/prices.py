@@ -1,6 +1,7 @@
 """Published prices: one bus through the day, and a list of all."""
 
-from typing import get_args
+from collections import defaultdict
+from typing import Literal, get_args
 
 from fastapi import Request, Response
 
@@ -17,11 +18,17 @@ from gridclear.app.console.routes.participant.published_version import (
 )
 from gridclear.app.console.routes.participant.submitted import current_submissions
 from gridclear.app.market.case import id_order
-from gridclear.app.market.fields import MAX_PERIODS, Id
+from gridclear.app.market.fields import MAX_PERIODS, MAX_PRODUCTS, Id
 from gridclear.app.market.item import Collection
 from gridclear.app.store.errors import NotFound
 from gridclear.app.store.overviews.publication_overview import bus_overviews
-from gridclear.app.store.publishing.published import Price, PublishedPage, read_prices
+from gridclear.app.store.publishing.published import (
+    Price,
+    ProductPrice,
+    PublishedPage,
+    read_prices,
+    read_product_prices,
+)
 from gridclear.app.store.sql.paging import Window
 from gridclear.app.web.calls import MarketPath
 from gridclear.app.web.downloads import published_file
@@ -38,10 +45,16 @@ def prices_page(
     version: Version = None,
     bus: Id | None = None,
     download: Download = None,
+    table: Literal["prices", "products"] = "prices",
 ) -> Response:
+    def read_products(part: Window) -> PublishedPage[ProductPrice]:
+        return call.read(lambda tx, _: read_product_prices(tx, market_id, part, version))
+
     def read(part: Window) -> PublishedPage[Price]:
         return call.read(lambda tx, _: read_prices(tx, market_id, part, version, bus))
 
+    if download and table == "products":
+        return published_file(call, market_id, "product_prices", read_products, download)
     if download:
         return published_file(call, market_id, "prices", read, download)
     if (publication := find_version(call, market_id, version)) is None or publication.void:
@@ -54,6 +67,10 @@ def prices_page(
         listing = search.among(buses, lambda one: [one.bus])
         bus = bus or (listing.rows or buses)[0].bus
         prices = read_prices(tx, market_id, Window(limit=MAX_PERIODS), publication.version, bus).items
+        products = defaultdict(list)
+        whole = Window(limit=MAX_PERIODS * MAX_PRODUCTS)
+        for row in read_product_prices(tx, market_id, whole, publication.version).items:
+            products[row.product].append(row.price)
     if not prices:
         raise NotFound(f"The market {market_id!r} has no bus {bus!r}.")
     return publication.page(
@@ -63,6 +80,7 @@ def prices_page(
         own=own,
         bus=bus,
         prices=prices,
+        products=products,
         lmp_chart=_lmp_chart(publication, prices),
         ump_chart=_ump_chart(publication, prices),
     )

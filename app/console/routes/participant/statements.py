@@ -53,6 +53,13 @@ class Group:
         groups = _grouped(sorted(self.lines, key=lambda line: line.period or 0), lambda line: line.kind)
         return sorted(groups, key=lambda group: get_args(EntryKind).index(group.name))
 
+    @property
+    def products(self) -> list["Group"]:
+        """For a group of one kind. A kind without reserve products gives one group, with no name."""
+        return sorted(
+            _grouped(self.lines, lambda line: line.product or ""), key=lambda one: id_order(one.name)
+        )
+
     def decimals(self, field: Literal["quantity", "price"]) -> int:
         """As many as were settled on, so that multiplying what is shown gives the amount."""
         fractions = (f"{getattr(line, field) or 0:.6f}".partition(".")[2] for line in self.lines)

@@ -1,0 +1,25 @@
+from tests.markets import item, line, thermal, tiny
+
+
+def test_the_operator_mends_a_requirement_and_a_line_and_the_owner_alone_sees_its_products(console):
+    offers = [thermal("cheap", 10, 200, products={"<b>": {"price": 2}}), thermal("dear", 30, 200, "b")]
+    product = {"id": "<b>", "direction": "up", "requirement_mw": 10}
+    console.load(
+        tiny(
+            offers, [item("town", "b", demand_mw=60)], 1, "ab", [line("L", "ab")], reserve_products=[product]
+        )
+    )
+    operator, here = console.visitor("operator"), "/console/markets/m"
+    operator.submit(f"{here}/requirements", {"id": "<b>", "requirement_mw": "13", "reason": "Storm"})
+    page = operator.submit(f"{here}/network-changes", {"id": "L", "in_service": "no", "reason": "Tower"})
+    assert "Changed the rating or service of L" in page.text and "Set the reserve products" in page.text
+    assert "&lt;b&gt; (13.0 MW)" in operator.get(f"{here}/mend").text
+    console.publish()
+
+    owner, rival = (console.visitor("participant", f"owner-{name}") for name in ("cheap", "dear"))
+    assert "&lt;b&gt;: 2.00 to 2.00" in rival.get(f"{here}/prices").text
+    assert "&lt;b&gt;: 13.00 to 13.00" in owner.get(f"{here}/awards").text
+    assert "Reserve product: &lt;b&gt;" in owner.get(f"{here}/statements").text
+    assert "&lt;b&gt;" not in rival.get(f"{here}/awards").text
+    download = f"{here}/awards?table=products&format=csv"
+    assert "cheap" in owner.get(download).text and "cheap" not in rival.get(download).text
