@@ -12,7 +12,7 @@ STORY = """register_participant issue_key list_participants list_keys register_n
     get_ftr list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid
     withdraw_uncertainty withdraw_ftr submit_many get_template upload_spreadsheet
     list_revisions move_gate close_market reopen_gate exclude_submission override_state list_initial_states
-    get_readiness close_market start_clearing cancel_clearing
+    set_reserve_products change_network get_readiness close_market start_clearing cancel_clearing
     start_clearing list_clearings get_clearing get_case get_result publish_clearing get_prices get_awards
     get_statement follow_statements start_study list_studies get_study get_variant_result get_study_table
     get_flows get_study_report cancel_study delete_study create_calendar list_calendars get_calendar
@@ -21,7 +21,8 @@ STORY = """register_participant issue_key list_participants list_keys register_n
     list_standing_offers list_standing_bids list_standing_uncertainties list_standing_ftrs
     withdraw_standing_offer withdraw_standing_bid withdraw_standing_uncertainty withdraw_standing_ftr
     submit_many_standing get_standing_template upload_standing get_calendar_prices get_calendar_awards
-    get_invoice void_market list_amendments start_clearing cancel_clearing delete_clearing prune_clearings
+    get_product_prices get_product_awards get_overloads get_calendar_product_prices
+    get_calendar_product_awards get_invoice void_market list_amendments start_clearing cancel_clearing delete_clearing prune_clearings
     delete_market delete_resource revoke_key read_audit_trail
     import_market_file import_network_file check_live check_ready get_metrics"""
 

@@ -93,6 +93,10 @@ def test_a_template_takes_products_and_comes_back(town):
     }
     [error] = owner.post(f"/markets/{market}/uploads", content=sheet.format("spun")).json()["errors"]
     assert (error["row"], error["column"]) == (2, "E") and "not a reserve product" in error["message"]
+    unsure = "id,up_to_mw,price,fuel\npeak,200,50,газ\n".encode("cp1251")
+    assert (
+        "code page" in owner.post(f"/markets/{market}/uploads", content=unsure).json()["errors"][0]["message"]
+    )
 
 
 def test_an_outage_holds_for_one_market_and_warns_of_rights(either):

@@ -13,7 +13,7 @@ from gridclear.app.formats.table_columns import Table
 
 def entry(item="G", amount="1.00", period=1):
     fields = {"participant": "p", "kind": "energy", "quantity": -5.0, "price": 2.0, "period_start": None}
-    fields |= {"delivery_date": None, "calendar": None}
+    fields |= {"delivery_date": None, "calendar": None, "product": None}
     return SimpleNamespace(item=item, period=period, amount=Decimal(amount), difference=Decimal(0), **fields)
 
 

@@ -38,6 +38,7 @@ _SHEET_NAMES = {
 }
 _NOTES = ("note", "help", "readme", "instruction")
 _NO_HEADER = "has no header; one of the first rows must name an `id` column and the fields"
+_NO_CODE_PAGE = "is ambiguous: the file does not say its code page; save it as CSV UTF-8"
 _COLUMNS = {
     key: column for models in MODELS.values() for one in models for key, column in columns_by_key(one).items()
 }
@@ -93,6 +94,12 @@ class Reading:
                 figures = (one.value for one in entries if _holds_numbers(one))
                 numbers = Numbers(sheet, figures, self._decimal)
                 for entry in entries:
+                    if (
+                        sheet.code_page_guessed
+                        and entry.label.key == "fuel"
+                        and not str(entry.value).isascii()
+                    ):
+                        self.faults.add(entry.place, "fuel", _NO_CODE_PAGE, entry.value)
                     if (name := self._id(kind, entry, sheet)) is not None:
                         gathered.setdefault((kind, name), []).append((entry, numbers))
         for (kind, name), cells in gathered.items():
@@ -139,7 +146,7 @@ class Reading:
         try:
             name = self._ids[collection].read(entry.item)
             if sheet.code_page_guessed and collection == "ftrs" and not name.isascii():
-                raise ValueError("is ambiguous: the file does not say its code page; save it as CSV UTF-8")
+                raise ValueError(_NO_CODE_PAGE)
         except ValueError as error:
             self.faults.add(entry.item_place, "id", str(error), entry.item)
             return None
