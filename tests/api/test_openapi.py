@@ -22,7 +22,8 @@ STORY = """register_participant issue_key list_participants list_keys register_n
     withdraw_standing_offer withdraw_standing_bid withdraw_standing_uncertainty withdraw_standing_ftr
     submit_many_standing get_standing_template upload_standing get_calendar_prices get_calendar_awards
     get_product_prices get_product_awards get_overloads get_calendar_product_prices
-    get_calendar_product_awards get_invoice void_market list_amendments start_clearing cancel_clearing delete_clearing prune_clearings
+    get_calendar_product_awards get_invoice void_market list_amendments
+    start_clearing cancel_clearing delete_clearing prune_clearings
     delete_market delete_resource revoke_key read_audit_trail
     import_market_file import_network_file check_live check_ready get_metrics"""
 
