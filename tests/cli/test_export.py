@@ -51,7 +51,7 @@ def test_a_workbook_has_a_sheet_for_each_table(export):
     book = load_workbook("out.XLSX")
     assert book.sheetnames == ["prices", "awards", "flows", "statements"]
     last = list(book["flows"].values)[-1]
-    assert last == (2, datetime(2030, 10, 27, 1), "2030-10-27T02:00:00+01:00", "-1", -60, -59.95, 0)
+    assert last == (2, datetime(2030, 10, 27, 1), "2030-10-27T02:00:00+01:00", "-1", -60, -59.95, 0, "line")
 
 
 def test_a_participants_statement_comes_alone_with_each_quantity_under_its_unit(export):
