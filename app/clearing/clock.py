@@ -14,7 +14,7 @@ class OutOfTime(Exception):
 class Clock:
     def __init__(self, limit_seconds: float | None) -> None:
         self._began = time.perf_counter()
-        #: Seconds from the start. The engine pulls it in to keep time for the work after it.
+        #: Seconds from the start. It is pulled in once there is a schedule, to keep time for pricing it.
         self.deadline = limit_seconds or math.inf
         self.seconds: dict[str, float] = defaultdict(float)
 

@@ -53,10 +53,7 @@ def _master(case: Case, grid: Grid, reporter: Reporter, relief_only: bool = Fals
     clock = reporter.clock
     reporter.announce("building")
     with clock.timing("building"):
-        master = Master(build_model(case, clock, relief_only), grid, clock)
-    # Pricing, settling and verifying grow with the model, and take about as long as building it.
-    clock.deadline -= clock.seconds["building"] + min(clock.deadline / 50, 2.0)
-    return master
+        return Master(build_model(case, clock, relief_only), grid, clock)
 
 
 def _commit(

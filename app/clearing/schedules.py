@@ -14,6 +14,9 @@ from gridclear.app.market.options import Phase
 from gridclear.app.market.result import Proof
 from gridclear.app.market.uncertainty import UncertaintySet
 
+#: Pricing, settling and verifying grow with the model, and take about this multiple of building it.
+_AFTERWORK = 1.5
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -56,6 +59,9 @@ class Schedules:
     def dispatch(self, choices: Array) -> None:
         """Hold a commitment, make its dispatch robust, and keep it if it is the best so far."""
         if schedule := self.generate("dispatch", Restriction(choices, choices)):
+            if self.best is None:
+                clock = self._master.clock
+                clock.deadline -= _AFTERWORK * clock.seconds["building"] + min(clock.deadline / 50, 2.0)
             self.best, self.bounds.upper = schedule, schedule.point.cost
 
     def dispatch_or_mend(self, choices: Array) -> None:

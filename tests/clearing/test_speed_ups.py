@@ -50,6 +50,12 @@ def test_when_time_runs_out_the_best_proven_schedule_is_priced_with_its_true_gap
     assert result.settlement.entries
 
 
+def test_no_time_is_kept_back_until_there_is_a_schedule_to_price(monkeypatch):
+    monkeypatch.setattr(Clock, "elapsed", 599)
+    result = clear_market(read_case(MESHED_SMALL), ClearingOptions(time_limit_seconds=600))
+    assert (result.status, result.rounds[-1].phase) == ("feasible", "dispatch")
+
+
 def test_a_warm_start_reaches_the_same_prices_in_fewer_rounds():
     case = read_case(SIX_BUS)
     cold, earlier = clear_market(case), clear_market(case.with_rules(bus_budget=0.99))

@@ -47,7 +47,7 @@ def two_buses(**rules):
         rules={"bus_budget": 0.5} | rules,
         period_minutes=30,
     )
-    scenario = {"period": 1, "product_credit": "0.00", "deviation_mw": {"b": 10}, "prices": {"b": 7}}
+    scenario = {"period": 1, "deviation_mw": {"b": 10}, "prices": {"b": 7}}
     return case, outcome(
         {"a": prices(10, 2, -1), "b": prices(15, 7, -1)},
         {"G": award(80, 10, -4, cost=400)},
@@ -73,6 +73,7 @@ def test_each_entry_is_quantity_times_price_times_hours():
 def test_the_residue_covers_the_underfunding_that_transmission_reserve_causes():
     assert settle(*two_buses()).periods[0].model_dump(mode="json") == {
         "period": 1,
+        "product_credit": "0.00",
         "congestion_rent": "200.00",
         "ftr_credit": "225.00",
         "ftr_underfunding": "25.00",
