@@ -32,7 +32,7 @@ def warnings_for(case: Case, grid: Grid, outcome: Outcome) -> list[str]:
         )
     skipped = defaultdict(list)
     for t, topology in enumerate(grid.topologies if grid.has_contingencies else []):
-        for line in topology.outages.splitting:
+        for line in topology.contingencies.splitting:
             skipped[grid.network.lines[line].id].append(t + 1)
     warnings += [
         f"Losing line {line} would split the network in {periods_in_words(periods)}; that is not covered."

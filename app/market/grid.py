@@ -12,17 +12,7 @@ from scipy.sparse.linalg import splu
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Array, Indices, by_period
 from gridclear.app.market.network import Network
-
-
-@dataclass(frozen=True)
-class Outages:
-    """The listed contingencies on one topology."""
-
-    lost: Indices
-    factors: Array
-    """[l, c]: the share of the flow on `lost[c]` that moves to line l."""
-    splitting: list[int]
-    """Lines whose loss would split an island. They have no factors."""
+from gridclear.app.market.outages import Contingencies, Outages
 
 
 @dataclass(frozen=True)
@@ -103,10 +93,13 @@ class Topology:
     def shift_row(self, line: int) -> Array:
         """Γ[line, :]."""
         if line not in self._rows:
-            row = np.zeros(len(self.island_of))
-            row[self._free] = self._lu.solve(self._flow_by_angle[[line]].toarray()[0], trans="T")
-            self._rows[line] = row
+            self._rows[line] = self._shifts_onto(line)
         return self._rows[line]
+
+    def _shifts_onto(self, line: int) -> Array:
+        row = np.zeros(len(self.island_of))
+        row[self._free] = self._lu.solve(self._flow_by_angle[[line]].toarray()[0], trans="T")
+        return row
 
     def shift_sum(self, weights: dict[int, float]) -> Array:
         """Σ_l weights[l]·Γ[l, :]."""
@@ -119,16 +112,15 @@ class Topology:
         return self._spread(units)
 
     @cached_property
-    def outages(self) -> Outages:
+    def contingencies(self) -> Contingencies:
         names = set(self._network.contingencies)
-        return self.outages_of(
-            np.flatnonzero([line.id in names for line in self._network.lines] & self._in_service)
-        )
+        listed = np.flatnonzero([line.id in names for line in self._network.lines] & self._in_service)
+        return Contingencies(listed, self.outages_of, lambda line: self._incidence @ self._shifts_onto(line))
 
     def outages_of(self, listed: Indices) -> Outages:
         transfer = self._spread(self._incidence[listed].T.toarray())
         elsewhere = 1 - transfer[listed, np.arange(len(listed))]
-        splits = np.zeros(len(listed), dtype=bool)
+        splits, detours = np.zeros(len(listed), dtype=bool), elsewhere.copy()
         # A bridge sends nothing elsewhere, but round-off blurs zero: the graph decides close calls.
         for k in np.flatnonzero(abs(elsewhere) < 1e-4).tolist():
             tie = self._ties[listed[k]]
@@ -137,9 +129,10 @@ class Topology:
                 # Nothing flows round a tie, so only the network without it shows where its flow would go.
                 without = Topology(self._network, self._ends, self._all_but(listed[k]))
                 transfer[:, k], elsewhere[k] = without._spread(self._incidence[[listed[k]]].toarray()[0]), 1
+                detours[k] = 0
         lost, factors = listed[~splits], transfer[:, ~splits] / elsewhere[~splits]
         factors[lost, np.arange(len(lost))] = -1
-        return Outages(lost, factors, listed[splits].tolist())
+        return Outages(lost, factors, detours[~splits], listed[splits].tolist())
 
     def _spread(self, injection: Array) -> Array:
         return self._flow_by_angle @ self._lu.solve(injection[self._free])
@@ -216,20 +209,15 @@ class Grid:
             Excess(line, None, flow_mw.item(line), limit.item(line))
             for line in np.flatnonzero(abs(flow_mw) > limit + tolerance_mw).tolist()
         ]
-        if self.has_contingencies and len((outages := self.topologies[period].outages).lost):
+        if self.has_contingencies:
             limit = self.emergency_limit_mw[period] + more_after_loss
-            after = outages.factors * flow_mw[outages.lost] + flow_mw[:, None]
-            worst = abs(after).argmax(axis=1)
-            after = after[np.arange(len(worst)), worst]
-            found += [
-                Excess(line, outages.lost.item(worst[line]), after.item(line), limit.item(line))
-                for line in np.flatnonzero(abs(after) > limit + tolerance_mw).tolist()
-            ]
+            passed = self.topologies[period].contingencies.worst_flows(flow_mw, limit + tolerance_mw)
+            found += [Excess(line, lost, mw, limit.item(line)) for line, lost, mw in passed]
         return sorted(found, key=lambda overload: -overload.excess_mw)
 
     def line_weights(self, period: int, line: int, lost: int | None) -> dict[int, float]:
         """The flow on `line` after the loss of `lost`, as weights on the flows of the intact network."""
         if lost is None:
             return {line: 1.0}
-        outages = self.topologies[period].outages
-        return {line: 1.0, lost: outages.factors.item(line, int(np.searchsorted(outages.lost, lost)))}
+        losses = self.topologies[period].contingencies
+        return {line: 1.0, lost: losses.factors_onto(line).item(np.searchsorted(losses.lost, lost))}

@@ -31,14 +31,23 @@ def flow_faults(day: CheckedDay) -> Iterator[str]:
 def _contingency_faults(day: CheckedDay) -> Iterator[str]:
     listed = np.unique([day.line_index[name] for name in day.case.network.contingencies])
     for topology, periods in day.topologies:
+        flow_mw = np.abs(day.flow_mw[:, periods])
+        peak_mw, least_room_mw = (
+            flow_mw.max(axis=1),
+            (day.emergency_limit_mw[:, periods] - flow_mw).min(axis=1),
+        )
         for first in range(0, len(listed), _LOSSES_AT_ONCE):
             lost, factors = topology.outage_factors(listed[first : first + _LOSSES_AT_ONCE])
-            for t in periods:
-                after_mw = day.flow_mw[:, t, None] + factors * day.flow_mw[lost, t]
-                overload_mw = np.abs(after_mw) - day.emergency_limit_mw[:, t, None]
+            # Most lines have room for the most that any of these losses could add in any period.
+            near = np.flatnonzero(
+                ~((np.abs(factors) * peak_mw[lost]).max(axis=1, initial=0) <= least_room_mw)
+            )
+            for t in periods if len(near) else ():
+                after_mw = day.flow_mw[near, t, None] + factors[near] * day.flow_mw[lost, t]
+                overload_mw = np.abs(after_mw) - day.emergency_limit_mw[near, t, None]
                 for k in np.flatnonzero(~(overload_mw.max(axis=0) <= TOLERANCE_MW)):
-                    line = overload_mw[:, k].argmax()
+                    line = near[overload_mw[:, k].argmax()]
                     yield (
                         f"after the loss of line {day.line_ids[lost[k]]}, line {day.line_ids[line]} is"
-                        f" overloaded by {overload_mw[line, k]:.6g} MW in period {t + 1}"
+                        f" overloaded by {overload_mw[:, k].max():.6g} MW in period {t + 1}"
                     )
