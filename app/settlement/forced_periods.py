@@ -11,6 +11,8 @@ from gridclear.app.market.result import OfferAward
 from gridclear.app.settlement.money import over, printed
 
 _ROUNDING_MW = 1e-6
+# Five minutes are no decimal share of an hour, so carried hours can fall a hair short of a start-up step.
+_ROUNDING_PERIODS = Decimal("1e-9")
 
 
 def forced_periods(offer: Offer, award: OfferAward, hours: float) -> list[bool]:
@@ -127,9 +129,8 @@ def _switching_cost(offer: ThermalOffer, on: Sequence[bool], minutes: int) -> De
         if was_on and not is_on:
             cost += printed(offer.shutdown_cost)
         elif is_on and not was_on:
-            reached = [
-                step.cost for step in offer.startup_steps if 60 * printed(step.hours_off) <= off_minutes
-            ]
+            waited = off_minutes + _ROUNDING_PERIODS * minutes
+            reached = [step.cost for step in offer.startup_steps if 60 * printed(step.hours_off) <= waited]
             cost += printed(reached[-1] if reached else offer.startup_cost)
         was_on, off_minutes = is_on, Decimal(0) if is_on else off_minutes + minutes
     return cost

@@ -125,6 +125,7 @@ def _starts_and_stops(offer: ThermalOffer, on: set[int], periods: int, hours: Fr
         if t >= 0 and t - 1 not in on:
             last = max((k for k in on if k < t), default=None)
             off = t * hours - _figure(offer.initial_hours) if last is None else (t - last - 1) * hours
+            off += _INSTANT_PERIODS * hours
             steps = (step.cost for step in offer.startup_steps if _figure(step.hours_off) <= off)
             cost += _figure(max([offer.startup_cost, *steps]))
     return cost

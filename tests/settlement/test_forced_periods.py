@@ -79,6 +79,23 @@ def test_what_a_unit_forces_on_itself_is_not_made_whole(offer, needed_in, before
     assert [make_whole(cleared(offer, needed_in, paid)[1]) for paid in (True, False)] == [before, now]
 
 
+def test_a_start_just_at_a_step_is_cold_after_hours_carried_in_five_minute_periods():
+    """X is needed after exactly an hour off. Its own later start would have cost $900 and now costs $100."""
+    offer = unit(
+        segments=[],
+        min_load_cost=[1200] * 12 + [90_000] * 3 + [1200],
+        available=[False] * 11 + [True] * 5,
+        must_run=[False] * 15 + [True],
+        initial_hours=-5 / 60,
+        startup_cost=100,
+        startup_steps=[{"hours_off": 1, "cost": 900}],
+    )
+    demand = item("D", demand_mw=[60] * 11 + [125] + [60] * 4)
+    rules = {"make_whole_must_run": False}
+    result = clear_market(tiny([offer, thermal("G", 24, 120)], [demand], 16, rules=rules, period_minutes=5))
+    assert make_whole(result) == (1200 - 10 * 24) / 12 + (900 + 100) - 900
+
+
 def test_the_verifier_refuses_make_whole_for_forced_periods():
     (_, paid), (case, unpaid) = (cleared(unit(must_run=at(3)), [], paid) for paid in (True, False))
     faults = verify(case, unpaid.model_copy(update={"settlement": paid.settlement}))
