@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Header, Path, Query, Request
 from sqlalchemy import Connection
 
+from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Id, Model
 from gridclear.app.store.access import Caller, Role
 from gridclear.app.store.bidding.markets import DeliveryDate
@@ -98,11 +99,17 @@ CalendarPath = Annotated[Id, Path(examples=["daily"])]
 
 
 async def _dates(
+    request: Request,
     first: Annotated[DeliveryDate | None, Query(alias="from", description="The first delivery date.")] = None,
     last: Annotated[
         DeliveryDate | None, Query(alias="to", description="The last, which is included.")
     ] = None,
 ) -> DateRange:
+    # Answers and the client use these names. Ignoring one would quietly widen the range to every day.
+    if mistaken := [name for name in DateRange.model_fields if name in request.query_params]:
+        raise InputError(
+            Fault((name,), f"is not a parameter; use `{name.removesuffix('_date')}`") for name in mistaken
+        )
     return date_range(first, last)
 
 

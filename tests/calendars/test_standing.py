@@ -45,6 +45,16 @@ def test_it_counts_between_its_dates_alone(town):
     assert refused(town.stand(ITEMS["east"], **{"from": DAY_2, "to": DAY_1})).startswith("to: is before")
 
 
+def test_dates_under_the_names_that_answers_use_are_refused_and_not_ignored(town):
+    town.calendar()
+    day = town.open(DAY_1)
+    answer = town.stand(item("east", demand_mw=99), from_date=DAY_2)
+    assert refused(answer) == "from_date: is not a parameter; use `from`"
+    assert demand(town, day) == 70
+    invoice = town.operator.get("/calendars/c/invoices/operator", params={"to_date": DAY_1})
+    assert refused(invoice) == "to_date: is not a parameter; use `to`"
+
+
 @pytest.mark.parametrize(
     ("day", "hours"),
     [("2099-03-08", [0, 1, *range(3, 24)]), ("2099-11-01", [0, 1, *range(1, 24)]), (DAY_1, range(24))],
