@@ -27,13 +27,13 @@ _SETTINGS: dict[tuple[str, ...], Any] = {
     **{
         (name,): one
         for name, one in Case.model_fields.items()
-        if name not in ("rules", "network", "reserve_products", *COLLECTIONS)
+        if name not in ("rules", "network", "reserve_products", "held_by_market", *COLLECTIONS)
     },
     ("network", "base_mva"): Network.model_fields["base_mva"],
     **{("rules", name): one for name, one in Rules.model_fields.items()},
 }
 _BY_KEY = {label_of(name).key: at for at in _SETTINGS for name in (at[-1], with_unit(at[-1]))}
-_LISTS = {"buses": "id", "contingencies": "line"}
+_LISTS = {"buses": "id", "contingencies": "line", "held_by_market": "offer"}
 #: The sheets with a row for each member of an item: its collection, its field, and the columns after `id`.
 _MEMBERS = {
     "interface lines": ("interfaces", "lines", ("line", "weight")),
@@ -58,6 +58,8 @@ def _sheets(case: Case) -> Iterator[tuple[str, Rows]]:
     yield "contingencies", [[_LISTS["contingencies"]], *([line] for line in case.network.contingencies)]
     for collection in COLLECTIONS:
         yield from compact_sheets(collection, getattr(case, collection), case.periods)
+    if case.held_by_market:
+        yield "held_by_market", [[_LISTS["held_by_market"]], *([name] for name in case.held_by_market)]
     optional: dict[str, Sequence[Any]] = {
         "links": case.network.links,
         "interfaces": case.network.interfaces,
@@ -107,8 +109,15 @@ def read_case_workbook(content: bytes) -> Case:
     for (collection, name), place in first_rows.items():
         if all(item.id != name for item in reading.items.get(collection, ())):
             reading.faults.add(place, "id", f"is not in the sheet {collection!r}", name)
+    items: dict[str, Any] = {name: reading.items.get(name, []) for name in (*COLLECTIONS, "reserve_products")}
+    if "held_by_market" in own:
+        if len(items["offers"]) < reading.found.get("offers", 0):
+            reading.faults.raise_any()
+        names = Names(offer.id for offer in items["offers"])
+        items["held_by_market"] = _listed(
+            own["held_by_market"], "held_by_market", names, places, reading.faults
+        )
     try:
-        items = {name: reading.items.get(name, []) for name in (*COLLECTIONS, "reserve_products")}
         case = parse(Case, dict(frame) | {"network": network} | items)
     except InputError as error:
         for fault in error.faults:
@@ -166,7 +175,7 @@ def _setting(at: tuple[str, ...], value: Value, numbers: Numbers) -> Any:
 def _listed(
     sheet: Sheet, name: str, names: Names, places: dict[Location, Place], faults: Faults
 ) -> list[str]:
-    """The one column of `buses` or `contingencies`."""
+    """The one column of `buses`, `contingencies` or `held_by_market`."""
     top, k = _header(sheet, _LISTS[name], "id", "bus")
     found: list[str] = []
     for row in sheet.rows:

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, mode
 
 from gridclear.app.market.caps import price_faults
 from gridclear.app.market.errors import Fault, InputError, refuse
-from gridclear.app.market.fields import MAX_ITEMS, MAX_PERIODS, WHOLE, Model, Name
+from gridclear.app.market.fields import MAX_ITEMS, MAX_PERIODS, WHOLE, Id, Model, Name
 from gridclear.app.market.item import length_faults
 from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.network import Network, repeated_ids
@@ -69,6 +69,8 @@ class Case(Model):
     uncertainties: Annotated[list[Uncertainty], Field(max_length=MAX_ITEMS)] = []
     ftrs: Annotated[list[Ftr], Field(max_length=MAX_ITEMS)] = []
     reserve_products: ReserveProducts = []
+    held_by_market: Annotated[list[Id], Field(max_length=MAX_ITEMS)] = []
+    """The thermal offers whose initial state is the market's doing, so that their hold is not forced."""
 
     @property
     def period_hours(self) -> float:
@@ -95,7 +97,8 @@ class Case(Model):
         network = self.network.model_copy(
             update=ordered(self.network, "buses", "lines", "links", "interfaces") | {"contingencies": lost}
         )
-        return self.model_copy(update=ordered(self, *COLLECTIONS, "reserve_products") | {"network": network})
+        rest = {"network": network, "held_by_market": sorted(set(self.held_by_market), key=id_order)}
+        return self.model_copy(update=ordered(self, *COLLECTIONS, "reserve_products") | rest)
 
     def digest(self) -> str:
         """SHA-256 of the case's content. Defaults are left out, so a new optional field keeps old hashes."""
@@ -113,6 +116,10 @@ class Case(Model):
         for k, bid in enumerate(self.bids):
             if (bid.participant, bid.id) in offered:
                 yield Fault(("bids", k, "id"), SHARED_ID, bid.id)
+        units = {offer.id for offer in self.offers if offer.kind == "thermal"}
+        for k, name in enumerate(self.held_by_market):
+            if name not in units:
+                yield Fault(("held_by_market", k), "is not a thermal offer of this case", name)
         buses = {bus.id for bus in self.network.buses}
         yield from product_faults(self.reserve_products, buses, self.periods)
         products = {product.id for product in self.reserve_products}

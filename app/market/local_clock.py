@@ -51,3 +51,9 @@ def on_local_clock(model: _M, start: datetime, time_zone: str, period_minutes: i
         if len(values) in fitting:
             holder[name] = [values[minute * len(values) // MINUTES_A_DAY] for minute in minutes]
     return parse(type(model), fields)
+
+
+def in_periods_of(model: _M, period_minutes: int) -> _M:
+    """For a day of 24 hours, with each series in longer periods repeated within them."""
+    any_midnight = datetime(2000, 1, 1, tzinfo=UTC)
+    return on_local_clock(model, any_midnight, "UTC", period_minutes, MINUTES_A_DAY // period_minutes)

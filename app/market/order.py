@@ -22,8 +22,10 @@ def in_content_order(case: Case) -> Case:
     Offers of one size and cost are shuffled by the date, so that no harmless difference wins every tie.
     """
     case = case.in_order()
-    items: dict[str, list[Any]] = {name: sorted(getattr(case, name), key=_content) for name in COLLECTIONS}
-    items["offers"].sort(key=lambda offer: (_size_and_cost(offer, case.periods), _lot(case, _content(offer))))
+    items: dict[str, list[Any]] = {name: sorted(getattr(case, name), key=content_of) for name in COLLECTIONS}
+    items["offers"].sort(
+        key=lambda offer: (_size_and_cost(offer, case.periods), _lot(case, content_of(offer)))
+    )
     return case.model_copy(update=items)
 
 
@@ -32,7 +34,7 @@ def identical_units(case: Case) -> list[list[str]]:
     groups = defaultdict(list)
     for offer in case.offers:
         if isinstance(offer, ThermalOffer | StorageOffer):
-            groups[_content(offer)].append(offer.id)
+            groups[content_of(offer)].append(offer.id)
     return [sorted(names, key=partial(_lot, case)) for names in groups.values() if len(names) > 1]
 
 
@@ -53,7 +55,7 @@ def _size_and_cost(offer: Offer, periods: int) -> tuple[str, list[float]]:
     return offer.kind, np.round(figures, 2).tolist()
 
 
-def _content(item: Item) -> str:
+def content_of(item: Item) -> str:
     return json.dumps(_plain(item.model_dump(exclude={"id", "participant", "fuel"})))
 
 

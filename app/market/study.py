@@ -130,6 +130,9 @@ def _edited(base: Case, rules: Rules, variant: Variant) -> Case:
             origins[name, len(items)] = ("add", name, k)
             items.append(item)
         fields[name] = items
+    gone = set(variant.remove.offers)
+    gone |= {name for name, new in variant.change.offers.items() if new.get("kind", "thermal") != "thermal"}
+    fields["held_by_market"] = [name for name in base.held_by_market if name not in gone]
     try:
         return parse(Case, fields)
     except InputError as error:

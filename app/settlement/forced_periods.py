@@ -1,25 +1,23 @@
 """The periods in which an offer's own terms kept it running, and what the other periods cost it."""
 
-import math
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import groupby
 
 from gridclear.app.market.fields import by_period
-from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer, whole_periods
+from gridclear.app.market.forced_runs import forced_unit_periods
+from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer
 from gridclear.app.market.result import OfferAward
 from gridclear.app.settlement.money import over, printed
 
-_ROUNDING_MW = 1e-6
 # Five minutes are no decimal share of an hour, so carried hours can fall a hair short of a start-up step.
 _ROUNDING_PERIODS = Decimal("1e-9")
 
 
-def forced_periods(offer: Offer, award: OfferAward, hours: float) -> list[bool]:
+def forced_periods(offer: Offer, award: OfferAward, hours: float, held_by_market: bool = False) -> list[bool]:
     periods = len(award.mw)
     match offer:
         case ThermalOffer():
-            return _Unit(offer, award.committed or [], hours).forced()
+            return forced_unit_periods(offer, award.committed or [], hours, held_by_market)
         case RenewableOffer():
             return (by_period(offer.min_mw, periods) > 0).tolist()
         case StorageOffer():
@@ -36,71 +34,13 @@ def unforced_cost(offer: Offer, award: OfferAward, forced: Sequence[bool], minut
         case ThermalOffer():
             on = award.committed or []
             hourly += sum(_hourly_cost(offer, award, t) for t in free if on[t])
-            return (
-                over(minutes, hourly)
-                + _switching_cost(offer, on, minutes)
-                - _switching_cost(offer, forced, minutes)
-            )
+            # Whoever caused a hold, the unit does not stop and start again within it.
+            unavoidable = _switching_cost(offer, forced_unit_periods(offer, on, minutes / 60), minutes)
+            return over(minutes, hourly) + _switching_cost(offer, on, minutes) - unavoidable
         case RenewableOffer():
             return over(minutes, hourly + sum(_at(offer.price, t) * printed(award.mw[t]) for t in free))
         case StorageOffer():
             return printed(award.cost) if free else Decimal(0)
-
-
-class _Unit:
-    def __init__(self, offer: ThermalOffer, on: Sequence[bool], hours: float) -> None:
-        periods = len(on)
-        self.offer, self.on, self.hours = offer, on, hours
-        self.min_mw, self.max_mw = offer.output_range_mw(periods)
-        self.must_run, self.available = by_period(offer.must_run, periods) > 0, offer.availability(periods)
-        self.ramp_mw = (
-            math.inf if offer.ramp_down_mw_per_hour is None else offer.ramp_down_mw_per_hour * hours
-        )
-        self.min_up = whole_periods(offer.min_up_hours, hours)
-        self.min_down = whole_periods(offer.min_down_hours, hours)
-
-    def forced(self) -> list[bool]:
-        forced, first = [False] * len(self.on), 0
-        for on, run in groupby(self.on):
-            end = first + len(list(run))
-            for t in self._forced_in_run(first, end) if on else ():
-                forced[t] = True
-            first = end
-        return forced
-
-    def _forced_in_run(self, first: int, end: int) -> list[int]:
-        found: list[int] = []
-        # The period after the last forced one, the end of the minimum up time, and the least output so far.
-        released, held_until, least_mw = None, 0, -math.inf
-        if first == 0 and self.offer.initial_hours > 0:
-            released, least_mw = 0, self.offer.initial_mw
-            held_until = whole_periods(self.offer.min_up_hours - self.offer.initial_hours, self.hours)
-        for t in range(first, end):
-            held = released == t and (t < held_until or least_mw > self._stop_limit_mw(t) + _ROUNDING_MW)
-            if not held and not self.must_run[t]:
-                continue
-            begin = t if released == t else max(self._latest_start(t, end), first)
-            if released is not None and begin - released < max(self.min_down, 1):
-                begin = released
-            else:
-                held_until, least_mw = begin + self.min_up, -math.inf
-            for k in range(begin, t + 1):
-                least_mw = max(self.min_mw[k], min(least_mw - self.ramp_mw, self.max_mw[k]))
-                found.append(k)
-            released = t + 1
-        return found
-
-    def _latest_start(self, t: int, end: int) -> int:
-        """For a `must_run` period. The clearing may have placed the minimum up time before it."""
-        stops_freely = end < len(self.on) and self.available[end]
-        return min(t, end - self.min_up) if stops_freely else t
-
-    def _stop_limit_mw(self, t: int) -> float:
-        """The most output from which it can be off in period `t`."""
-        if self.offer.shutdown_mw is not None:
-            return self.offer.shutdown_mw
-        min_mw = self.min_mw.item(max(t - 1, 0))
-        return min_mw if min_mw > 0 else self.ramp_mw
 
 
 def _hourly_cost(offer: ThermalOffer, award: OfferAward, t: int) -> Decimal:

@@ -72,7 +72,7 @@ class _Ledger:
     def _unforced_loss(self, offer: Offer, revenue: Sequence[Entry], whole_loss: Decimal) -> Decimal:
         """Never more than the whole day's, or a unit would gain by forcing its best periods."""
         award, hours = self.outcome.offers[offer.id], self.case.period_hours
-        forced = forced_periods(offer, award, hours)
+        forced = forced_periods(offer, award, hours, offer.id in self.case.held_by_market)
         if not any(forced) and not (isinstance(offer, ThermalOffer) and offer.initial_hours > 0):
             return whole_loss
         earned = _total(entry for entry in revenue if entry.period and not forced[entry.period - 1])

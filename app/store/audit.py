@@ -39,6 +39,7 @@ Action = Literal[
     "standing.withdraw",
     "state.override",
     "state.restore",
+    "state.hold",
     "submission.exclude",
     "submission.include",
     "submission.submit",

@@ -236,7 +236,8 @@ class _Books:
         def revenue(t: int) -> int:
             return self.revenue[offer.participant, offer.id, t + 1]
 
-        cents = claimable_cents(offer, self.result.offers[offer.id], self.case.period_minutes, revenue)
+        held = offer.id in self.case.held_by_market
+        cents = claimable_cents(offer, self.result.offers[offer.id], self.case.period_minutes, revenue, held)
         return loss if cents is None else min(loss, _rounded(*cents.as_integer_ratio()))
 
     def _prices(self, bus: str, name: str) -> list[int]:

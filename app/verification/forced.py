@@ -13,7 +13,11 @@ _INSTANT_PERIODS = Fraction(1, 10**9)
 
 
 def claimable_cents(
-    offer: Offer, award: OfferAward, minutes: int, revenue_cents: Callable[[int], int]
+    offer: Offer,
+    award: OfferAward,
+    minutes: int,
+    revenue_cents: Callable[[int], int],
+    held_by_market: bool = False,
 ) -> Fraction | None:
     """None where the whole day's loss stands. `revenue_cents` takes a period, counted from 0."""
     hours, day = Fraction(minutes, 60), set(range(len(award.mw)))
@@ -29,18 +33,23 @@ def claimable_cents(
             cost = hours * sum(_figure(offer.price, t) * _figure(award.mw, t) for t in day - forced)
         case ThermalOffer():
             on = {t for t in day if award.committed and award.committed[t]}
-            forced = _forced(offer, on, len(day), hours)
+            forced, inherited = _forced(offer, on, len(day), hours)
             if not forced and offer.initial_hours < 0:
                 return None
-            cost = hours * sum(_running_cost(offer, award, t) for t in on - forced)
-            cost += _starts_and_stops(offer, on, len(day), hours)
+            cost = _starts_and_stops(offer, on, len(day), hours)
             cost -= _starts_and_stops(offer, forced, len(day), hours)
+            if held_by_market:
+                forced -= {t for t in inherited if not _figure(offer.must_run, t)}
+            cost += hours * sum(_running_cost(offer, award, t) for t in on - forced)
     cost += hours * sum(_reserve_cost(offer, award, t) for t in day - forced)
     return 100 * cost - sum(revenue_cents(t) for t in day - forced)
 
 
-def _forced(offer: ThermalOffer, on: set[int], periods: int, hours: Fraction) -> set[int]:
-    """Grow each forced stretch until the unit could stop. Period −1 stands for the day before."""
+def _forced(offer: ThermalOffer, on: set[int], periods: int, hours: Fraction) -> tuple[set[int], set[int]]:
+    """The forced periods, and those of them that the initial state alone forces.
+
+    Each forced stretch grows until the unit could stop. Period −1 stands for the day before.
+    """
 
     def count(duration: Fraction) -> int:
         return math.ceil(duration / hours - _INSTANT_PERIODS)
@@ -59,6 +68,7 @@ def _forced(offer: ThermalOffer, on: set[int], periods: int, hours: Fraction) ->
 
     if forced:
         grow(-1)
+    inherited = forced - {-1}
     for t in sorted(t for t in on if t >= 0 and _figure(offer.must_run, t)):
         if t in forced:
             continue
@@ -71,7 +81,7 @@ def _forced(offer: ThermalOffer, on: set[int], periods: int, hours: Fraction) ->
             begin = earlier
         forced.update(range(begin, t + 1))
         grow(t)
-    return forced - {-1}
+    return forced - {-1}, inherited
 
 
 def _first_of(periods: set[int], t: int) -> int:

@@ -28,6 +28,36 @@ def test_an_exclusion_outdates_clearings_holds_the_day_and_ends_with_a_new_revis
     assert town.frozen(market, "west")["demand_mw"] == 20
 
 
+def test_an_exclusion_holds_until_the_content_changes(either_town):
+    town = either_town
+    town.calendar()
+    market = town.open(DAY_1)
+    town.post(f"/markets/{market}/exclusions", {"collection": "bids", "id": "west", "reason": "A slip"})
+
+    def excluded():
+        return [one["id"] for one in town.get(f"/markets/{market}/readiness")["excluded"]]
+
+    ok(town.stand(item("west", demand_mw=30)))
+    assert excluded() == ["west"]
+    for demand_mw, expected in ((30, ["west"]), ([30] * 24, ["west"]), (20, []), (30, ["west"])):
+        ok(town.submit(market, item("west", demand_mw=demand_mw)))
+        assert excluded() == expected
+    town.run(DAY_1)
+    assert town.frozen(market, "west") is None
+
+
+def test_a_day_held_for_warnings_goes_on_once_their_cause_has_gone(either_town):
+    town = either_town
+    town.calendar(without=["west"])
+    town.run(DAY_1)
+    town.run(DAY_2)
+    assert [town.day(day)["held"] for day in (DAY_1, DAY_2)] == ["warnings", "previous_day_unpublished"]
+    ended = town.operator.delete("/resources/demand/west", params={"network": "n"})
+    assert ended.is_success, ended.text
+    town.turn()
+    assert [town.day(day)["state"] for day in (DAY_1, DAY_2)] == ["published", "published"]
+
+
 def test_the_gate_moves_only_forward_of_now_and_nothing_is_mended_once_published(town):
     town.calendar()
     path, later = (

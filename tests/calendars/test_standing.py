@@ -45,6 +45,44 @@ def test_it_counts_between_its_dates_alone(town):
     assert refused(town.stand(ITEMS["east"], **{"from": DAY_2, "to": DAY_1})).startswith("to: is before")
 
 
+def test_the_receipt_names_the_open_days_left_without_and_a_past_range_is_refused(either_town):
+    town = either_town
+    town.calendar()
+    first, own, third = map(town.open, (DAY_1, DAY_2, DAY_3))
+    ok(town.submit(own, item("east", demand_mw=60)))
+    assert refused(town.stand(ITEMS["east"], to="2020-01-31")).startswith("to: has passed")
+    assert [demand(town, day) for day in (first, third)] == [70, 70]
+    notes = ok(town.stand(ITEMS["east"], **{"from": "2099-07-01"}))["notes"]
+    assert notes[-1] == f"These open days are left without a submission: {DAY_1}, {DAY_3}."
+
+
+def test_a_past_range_is_taken_for_days_that_the_calendar_has_yet_to_open(town):
+    town.calendar(first_date="2020-01-01", paused=True)
+    assert ok(town.stand(ITEMS["east"], to="2020-01-31"))["revision"] == 2
+
+
+def test_a_calendar_of_short_periods_takes_hourly_values(town):
+    hourly = list(range(40, 64))
+    quarterly = [mw for mw in hourly for _ in range(4)]
+    spin = {"id": "spin", "direction": "up", "response_minutes": 10, "requirement_mw": hourly}
+    line = {"id": "L", "from_bus": "a", "to_bus": "b", "reactance_pu": 0.1, "limit_mw": hourly}
+    town.calendar(item("east", demand_mw=hourly), period_minutes=15, reserve_products=[spin])
+    ok(town.owners["west"].post("/calendars/c/submissions", json={"bids": [item("west", demand_mw=hourly)]}))
+    market = town.open(DAY_1)
+    assert demand(town, market) == demand(town, market, "west") == quarterly
+    assert town.get(f"/markets/{market}")["reserve_products"][0]["requirement_mw"] == quarterly
+    assert "96" in refused(town.stand(item("east", demand_mw=hourly[:23])))
+    town.post("/networks", {"id": "two", "network": {"buses": [{"id": "a"}, {"id": "b"}], "lines": [line]}})
+    town.post(
+        "/calendars", CALENDAR | {"id": "d", "network": "two", "first_date": DAY_1, "period_minutes": 5}
+    )
+
+
+def test_a_date_out_of_range_is_told_in_iso_dates(town):
+    answer = town.operator.post("/calendars", json=CALENDAR | {"first_date": "2999-01-01"})
+    assert "must be from 1970-01-01 to 2998-12-31" in refused(answer)
+
+
 def test_dates_under_the_names_that_answers_use_are_refused_and_not_ignored(town):
     town.calendar()
     day = town.open(DAY_1)

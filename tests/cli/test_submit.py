@@ -160,6 +160,10 @@ def test_standing_submissions_go_to_a_calendar_between_their_dates(gridclear, li
     for file, last in ((saved("a.json", BID), "2099-06-02"), (saved("a.csv", BID_CSV), "2099-06-03")):
         assert "The calendar c accepted 1 submission." in send(file, "--calendar", "c", "--to", last).stdout
         assert [one["to_date"] for one in live.listed("calendars/c/bids")] == [last]
+    live.operator.open_day("c", "2099-06-05")
+    shown = send(file, "--calendar", "c", "--to", "2099-06-04").stdout
+    assert "left without a submission: 2099-06-05" in shown
+    assert send(file, "--calendar", "c", "--to", "2020-01-01").exit_code == 2
     for flags in (
         ["--calendar", "c", "--market", "m"],
         ["--market", "m", "--to", "2099-06-02"],

@@ -79,6 +79,26 @@ def test_what_a_unit_forces_on_itself_is_not_made_whole(offer, needed_in, before
     assert [make_whole(cleared(offer, needed_in, paid)[1]) for paid in (True, False)] == [before, now]
 
 
+@pytest.mark.parametrize(
+    ("offer", "due"),
+    [
+        pytest.param(unit(initial_hours=1, min_up_hours=4), 2400, id="the rest of a minimum up time"),
+        pytest.param(RAMPING, 2400, id="ramping down"),
+        pytest.param(unit(initial_hours=1, min_up_hours=4, must_run=at(2)), 1600, id="not its own hour"),
+        pytest.param(
+            unit(initial_hours=1, min_up_hours=2, must_run=at(4), min_down_hours=5, startup_cost=70),
+            800,
+            id="nor the gap before its own hour",
+        ),
+    ],
+)
+def test_a_hold_that_is_the_markets_doing_is_made_whole(offer, due):
+    case, unlisted = cleared(offer, [], paid=False)
+    result = clear_market(case.model_copy(update={"held_by_market": ["X"]}))
+    assert (make_whole(unlisted), make_whole(result)) == (0, due)
+    assert verify(case, unlisted.model_copy(update={"settlement": result.settlement}))
+
+
 def test_a_start_just_at_a_step_is_cold_after_hours_carried_in_five_minute_periods():
     """X is needed after exactly an hour off. Its own later start would have cost $900 and now costs $100."""
     offer = unit(
@@ -138,9 +158,10 @@ def test_the_settlement_and_the_verifier_agree_on_any_commitment():
         award = OfferAward(
             mw=mw, reserve_up_mw=mw, reserve_down_mw=[-one / 5 for one in mw], cost=0, committed=on
         )
-        forced = forced_periods(offer, award, minutes / 60)
+        held = pick.random() < 0.5
+        forced = forced_periods(offer, award, minutes / 60, held)
         # Each period earns its own power of two, so that the sum names the periods that count.
-        claim = claimable_cents(offer, award, minutes, lambda t: 2**t * 10**9)
+        claim = claimable_cents(offer, award, minutes, lambda t: 2**t * 10**9, held)
         if claim is None:
             assert not any(forced)
             continue

@@ -30,6 +30,7 @@ AmendmentAction = Literal[
     "submission.include",
     "state.override",
     "state.restore",
+    "state.hold",
 ]
 
 
@@ -77,11 +78,11 @@ def list_amendments(tx: Connection, caller: Caller, market_id: str, window: Wind
 
 
 def in_effect(
-    tx: Connection, market_id: str, action: AmendmentAction, undone_by: AmendmentAction
+    tx: Connection, market_id: str, action: AmendmentAction, undone_by: AmendmentAction | None = None
 ) -> dict[tuple[str, str], Amendment]:
     """The latest amendment of this kind for each collection and id, unless it has been undone."""
     query = sa.select(amendments).where(
-        amendments.c.market == market_id, amendments.c.action.in_([action, undone_by])
+        amendments.c.market == market_id, amendments.c.action.in_([action, undone_by or action])
     )
     rows = tx.execute(query.order_by(amendments.c.number)).mappings()
     latest = {(row["collection"], row["id"]): row for row in rows}

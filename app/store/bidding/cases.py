@@ -10,14 +10,16 @@ from sqlalchemy import Connection
 from gridclear.app.market.carried_state import State, starting_from, state_of
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import Model
+from gridclear.app.market.holds import is_held_on_terms
 from gridclear.app.market.item import Item
 from gridclear.app.market.kinds import COLLECTIONS
-from gridclear.app.market.offers import BaseOffer
+from gridclear.app.market.offers import BaseOffer, ThermalOffer
+from gridclear.app.market.order import content_of
 from gridclear.app.market.parsing import parse
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.amendments import Amendment, in_effect
 from gridclear.app.store.bidding.markets import Market, get_market, hold_row, network_of
-from gridclear.app.store.bidding.revisions import Revision, latest_revisions, stored_item
+from gridclear.app.store.bidding.revisions import Revision, find_revision, latest_revisions, stored_item
 from gridclear.app.store.calendars.states import Carried, carried_into
 from gridclear.app.store.errors import Conflict
 
@@ -39,11 +41,15 @@ class Adjustments:
     carried: Carried
     terms: dict[str, Any]
     """The reserve products and the changes to the network, if the market has any."""
+    excluded_content: dict[tuple[str, str], str]
 
     def exclusion_of(self, submission: Revision[Any]) -> Amendment | None:
-        """An exclusion is of one revision, so a mended submission counts again."""
-        found = self.exclusions.get((submission.collection, submission.id))
-        return found if found and found.detail["revision"] == submission.revision else None
+        """An exclusion is of a submission's content, so it counts again when mended, and not when resent."""
+        key = submission.collection, submission.id
+        if key not in self.exclusions or submission.item is None:
+            return None
+        same = content_of(stored_item(submission.collection, submission.item)) == self.excluded_content[key]
+        return self.exclusions[key] if same else None
 
     def digest(self) -> str | None:
         """A clearing can be published only while this stays the same."""
@@ -54,6 +60,8 @@ class Adjustments:
             return None
         # Without terms, the digest is the one that is stored with earlier clearings.
         parts: list[Any] = [excluded, states | overridden, *([self.terms] if self.terms else [])]
+        if self.carried.holds:
+            parts.append({name: terms.model_dump() for name, terms in self.carried.holds.items()})
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def state_for(self, offer: Any) -> tuple[State, Literal["override", "carried"]] | None:
@@ -91,12 +99,39 @@ class InitialStates(Model):
 
 
 def adjustments_of(tx: Connection, market: Market) -> Adjustments:
+    exclusions = in_effect(tx, market.id, "submission.exclude", undone_by="submission.include")
     return Adjustments(
-        in_effect(tx, market.id, "submission.exclude", undone_by="submission.include"),
+        exclusions,
         in_effect(tx, market.id, "state.override", undone_by="state.restore"),
         carried_into(tx, market),
         market.model_dump(include={"reserve_products", "network_changes"}, exclude_defaults=True),
+        _amended_content(tx, exclusions),
     )
+
+
+def _amended_content(
+    tx: Connection, amendments: dict[tuple[str, str], Amendment]
+) -> dict[tuple[str, str], str]:
+    """The content of the revision that each amendment names."""
+    found = {}
+    for (collection, item_id), one in amendments.items():
+        number: Any = one.detail["revision"]
+        revision = find_revision(tx, one.market, collection, item_id, number)
+        assert revision, "an amendment names a submission, and revisions are kept"
+        found[collection, item_id] = content_of(stored_item(collection, revision.item))
+    return found
+
+
+def _held_by_market(tx: Connection, market: Market, carried: Carried, items: list[Item]) -> list[str]:
+    """The units that the day before, or an import, left held on, and that keep to the same terms."""
+    imported = _amended_content(tx, in_effect(tx, market.id, "state.hold"))
+
+    def is_held(unit: ThermalOffer) -> bool:
+        if terms := carried.holds.get(unit.id):
+            return is_held_on_terms(unit, terms, market.periods, market.period_hours)
+        return ("offers", unit.id) in imported and imported["offers", unit.id] == content_of(unit)
+
+    return [item.id for item in items if isinstance(item, ThermalOffer) and is_held(item)]
 
 
 def present_case(tx: Connection, market: Market, **changed_rules: Any) -> PresentCase:
@@ -109,6 +144,7 @@ def present_case(tx: Connection, market: Market, **changed_rules: Any) -> Presen
     day = market.model_dump(
         include={"name", "periods", "period_minutes", "start", "time_zone", "reserve_products"}
     )
+    day["held_by_market"] = _held_by_market(tx, market, adjustments.carried, items)
     rules = market.rules.model_dump() | changed_rules
     case = parse(Case, day | given | {"rules": rules, "network": network_of(tx, market)})
     return PresentCase(case.in_order(), sum(one.revision for one in latest), adjustments.digest())

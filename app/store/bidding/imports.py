@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from gridclear.app.market.case import Case
 from gridclear.app.market.item import ResourceItem
 from gridclear.app.store.access import Caller
+from gridclear.app.store.bidding.amendments import amend
 from gridclear.app.store.bidding.markets import Market, add_market
 from gridclear.app.store.bidding.submissions import items_of, record
 from gridclear.app.store.registry.networks import NewNetwork, add_network
@@ -35,7 +36,10 @@ def import_case(tx: Connection, caller: Caller, case: Case, market_id: str | Non
     )
     row |= {"id": market_id, "network": network_id, "delivery_date": day}
     market = add_market(tx, caller, "market.import", row)
-    record(tx, caller, market, given)
+    for receipt in record(tx, caller, market, given):
+        if receipt.collection == "offers" and receipt.id in case.held_by_market:
+            reason = "The imported case lists it in `held_by_market`."
+            amend(tx, caller, market.id, "state.hold", reason, receipt, revision=receipt.revision)
     return market
 
 

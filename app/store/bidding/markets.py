@@ -9,7 +9,7 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal, TypeVar
 
 import sqlalchemy as sa
-from pydantic import Field
+from pydantic import AfterValidator, Field
 from sqlalchemy import Connection
 
 from gridclear.app.market.case import CalendarDate, Moment, PeriodMinutes, TimeZone, network_faults
@@ -34,7 +34,14 @@ _M = TypeVar("_M", bound=Model)
 MarketId = Annotated[str, Field(max_length=100, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")]
 
 
-DeliveryDate = Annotated[CalendarDate, Field(ge=date(1970, 1, 1), le=date(2998, 12, 31))]
+def _deliverable(day: date) -> date:
+    first, last = date(1970, 1, 1), date(2998, 12, 31)
+    if not first <= day <= last:
+        raise ValueError(f"must be from {first} to {last}")
+    return day
+
+
+DeliveryDate = Annotated[CalendarDate, AfterValidator(_deliverable)]
 Hold = Literal["previous_day_unpublished", "cannot_clear", "clearing_failed", "infeasible", "warnings"]
 
 
@@ -124,7 +131,8 @@ def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
     caller.require("operator")
     start, periods = delivery_periods(new.delivery_date, new.time_zone, new.period_minutes)
     hold_network(tx, new.network)
-    faults = terms_faults(tx, new.network, new.reserve_products, periods, "this day")
+    network = load_network(tx, new.network)
+    faults = terms_faults(new.network, network, new.reserve_products, periods, "this day")
     if new.gate_closes_at is not None and new.gate_closes_at <= now(tx):
         cause = "has passed; give a later time, or none"
         faults.append(Fault(("gate_closes_at",), cause, new.gate_closes_at.isoformat()))
@@ -136,10 +144,9 @@ def open_market(tx: Connection, caller: Caller, new: NewMarket) -> Market:
 
 
 def terms_faults(
-    tx: Connection, network_id: str, products: list[ReserveProduct], periods: int, day: str
+    network_id: str, network: Network, products: list[ReserveProduct], periods: int, day: str
 ) -> list[Fault]:
     """What keeps a network and reserve products from serving a day, which `day` names in words."""
-    network = load_network(tx, network_id)
     faults = [
         Fault(("network",), f"does not fit {day}: its {replace(one, location=one.location[1:])}", network_id)
         for one in network_faults(network, periods)

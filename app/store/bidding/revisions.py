@@ -110,7 +110,14 @@ def append(tx: Connection, caller: Caller, market_id: str, changes: Sequence[Cha
 
 def replaced_revision(tx: Connection, market_id: str, receipt: Receipt) -> Revision[Any] | None:
     """The submission that a new revision took the place of, if there was one."""
-    which = {"collection": receipt.collection, "id": receipt.id, "revision": receipt.revision - 1}
+    return find_revision(tx, market_id, receipt.collection, receipt.id, receipt.revision - 1)
+
+
+def find_revision(
+    tx: Connection, market_id: str, collection: str, item_id: str, revision: int
+) -> Revision[Any] | None:
+    """None for a withdrawal too."""
+    which = {"collection": collection, "id": item_id, "revision": revision}
     query = sa.select(revisions).where(*equal_to(revisions, market=market_id, **which))
     row = tx.execute(query.where(revisions.c.item.is_not(None))).mappings().first()
     return None if row is None else _revision(row)

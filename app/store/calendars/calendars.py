@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from gridclear.app.market.case import PeriodMinutes, TimeZone
 from gridclear.app.market.errors import Fault, InputError, refuse
 from gridclear.app.market.fields import WHOLE, Id, Model
-from gridclear.app.market.local_clock import MINUTES_A_DAY, local_moment
+from gridclear.app.market.local_clock import MINUTES_A_DAY, in_periods_of, local_moment
 from gridclear.app.market.options import ClearingOptions
 from gridclear.app.market.parsing import parse
 from gridclear.app.market.products import ReserveProducts
@@ -23,7 +23,7 @@ from gridclear.app.store.bidding.markets import (
     terms_faults,
 )
 from gridclear.app.store.errors import Conflict, NotFound
-from gridclear.app.store.registry.networks import hold_network
+from gridclear.app.store.registry.networks import hold_network, load_network
 from gridclear.app.store.sql.database import CLOCK, lock, now, upsert
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import calendars, markets
@@ -170,7 +170,9 @@ def list_calendars(tx: Connection, window: Window) -> Page[Calendar]:
 
 def _require_network(tx: Connection, new: NewCalendar) -> None:
     hold_network(tx, new.network)
-    if faults := terms_faults(tx, new.network, new.reserve_products, new.periods, "a day of 24 hours"):
+    network = in_periods_of(load_network(tx, new.network), new.period_minutes)
+    products = [in_periods_of(product, new.period_minutes) for product in new.reserve_products]
+    if faults := terms_faults(new.network, network, products, new.periods, "a day of 24 hours"):
         raise InputError(faults)
 
 

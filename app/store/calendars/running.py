@@ -22,7 +22,9 @@ from gridclear.app.store.calendars.days import find_day, open_due_days
 from gridclear.app.store.errors import Conflict, NotFound
 from gridclear.app.store.publishing.publications import (
     NewPublication,
+    clearing_warnings,
     publish,
+    readiness_warnings,
 )
 from gridclear.app.store.solving.clearings import NewClearing, start_clearing, why_outdated
 from gridclear.app.store.sql.database import CLOCK, Database, limit_waits, now
@@ -120,9 +122,11 @@ def _step(tx: Connection, market: Market, row: sa.Row) -> str | None:
         raise _Held("clearing_failed", f"Its clearing failed: {job['error']}")
     if job["summary"]["status"] == "infeasible":
         raise _Held("infeasible", job["summary"]["diagnosis"]["summary"])
-    if row.held == "warnings":
-        # The operator has been asked to look, so the day does not slip out while they do.
-        raise _Held("warnings", row.held_detail)
+    # A held day is looked at in every sweep, so it is spared a trial publication while a cause is plain.
+    if row.held == "warnings" and (
+        warnings := [*readiness_warnings(tx, CALENDAR, market), *clearing_warnings(job)]
+    ):
+        raise _Held("warnings", " ".join(dict.fromkeys(warnings)))
     if row.auto_publish:
         _publish(tx, market, job)
     return None

@@ -10,13 +10,14 @@ from sqlalchemy import Connection
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.item import Collection, Item, length_faults
+from gridclear.app.market.local_clock import in_periods_of
 from gridclear.app.market.positions import Ftr
 from gridclear.app.market.rights import rights_faults
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import Action, note_many
 from gridclear.app.store.bidding.checks import item_faults, require_feasible_rights
-from gridclear.app.store.bidding.markets import find_markets, hold_market
-from gridclear.app.store.bidding.revisions import Change, Receipt
+from gridclear.app.store.bidding.markets import Market, find_markets, hold_market
+from gridclear.app.store.bidding.revisions import Change, Receipt, latest_revisions
 from gridclear.app.store.bidding.submissions import (
     Batch,
     Expected,
@@ -55,6 +56,7 @@ def submit(
     expected: Expected | None = None,
 ) -> Receipt:
     calendar = _enter(tx, caller, calendar_id, [item.collection])
+    item = in_periods_of(item, calendar.period_minutes)
     if faults := [fault for _, fault in item_faults(tx, caller, calendar, item.collection, [item])]:
         raise InputError(faults)
     if expected is not None:
@@ -69,6 +71,10 @@ def submit_batch(
     """All or nothing, with every fault reported at once."""
     given = items_of(batch)
     calendar = _enter(tx, caller, calendar_id, list(given))
+    given = {
+        name: [in_periods_of(item, calendar.period_minutes) for item in items]
+        for name, items in given.items()
+    }
     if faults := batch_faults(tx, caller, calendar, given):
         raise InputError(faults)
     return Receipts(items=_record(tx, caller, calendar, _changes(given), dates))
@@ -156,6 +162,7 @@ def _record(
 ) -> list[Receipt]:
     if not changes:
         return []
+    _require_days_to_come(tx, calendar, dates)
     notes = {(change.collection, change.id): state_notes(change.item) for change in changes}
     before = {(one.collection, one.id): one for one in latest_standing(tx, calendar.id, notes)}
     stamp = {"key_id": caller.key_id, "submitted_at": now(tx)}
@@ -189,15 +196,43 @@ def _record(
     if any(change.collection == "ftrs" for change in changes):
         _require_feasible_standing_rights(tx, calendar)
     _copy_to_open_days(tx, calendar, notes)
+    _note_days_without(tx, calendar, dates, notes)
     return [Receipt(**head, notes=notes[head["collection"], head["id"]]) for head in heads]
+
+
+def _open_days(tx: Connection, calendar: Calendar, *conditions: sa.ColumnElement[bool]) -> list[Market]:
+    before_gate = sa.or_(markets.c.gate_closes_at.is_(None), markets.c.gate_closes_at > CLOCK)
+    return find_markets(
+        tx, markets.c.calendar == calendar.id, markets.c.closed_at.is_(None), before_gate, *conditions
+    )
+
+
+def _require_days_to_come(tx: Connection, calendar: Calendar, dates: DateRange) -> None:
+    """A past day still takes submissions if the calendar has yet to open it, or its gate is reopened."""
+    last = dates.to_date
+    if last is None or last >= calendar.next_date:
+        return
+    if calendar.gate_of(last) <= now(tx) and not _open_days(tx, calendar, *dates.conditions()):
+        cause = "has passed, so the submission would count on no day; give a later date, or none"
+        raise InputError([Fault(("to",), cause, last.isoformat())])
+
+
+def _note_days_without(
+    tx: Connection, calendar: Calendar, dates: DateRange, notes: dict[ItemKey, list[str]]
+) -> None:
+    """Name the open days outside `dates` on which an item now has no submission."""
+    without: dict[ItemKey, list[str]] = {}
+    for market in _open_days(tx, calendar, ~sa.and_(*dates.conditions())):
+        latest = latest_revisions(tx, market.id, ids={item_id for _, item_id in notes})
+        for key in notes.keys() - {(one.collection, one.id) for one in latest if one.item}:
+            without.setdefault(key, []).append(str(market.delivery_date))
+    for key, days in without.items():
+        notes[key].append(f"These open days are left without a submission: {', '.join(sorted(days))}.")
 
 
 def _copy_to_open_days(tx: Connection, calendar: Calendar, notes: dict[ItemKey, list[str]]) -> None:
     """Copy the items that `notes` names, and add a note for each day on which one cannot count."""
-    before_gate = sa.or_(markets.c.gate_closes_at.is_(None), markets.c.gate_closes_at > CLOCK)
-    for found in find_markets(
-        tx, markets.c.calendar == calendar.id, markets.c.closed_at.is_(None), before_gate
-    ):
+    for found in _open_days(tx, calendar):
         market = hold_market(tx, found.id)
         if market.state != "open":
             continue
@@ -214,7 +249,8 @@ def _require_feasible_standing_rights(tx: Connection, calendar: Calendar) -> Non
     days: set[date] = {calendar.next_date}
     days |= {one.from_date for one in held if one.from_date}
     days |= {one.to_date + timedelta(1) for one in held if one.to_date}
-    grid = Grid(load_network(tx, calendar.network), calendar.periods, calendar.rules.line_limits)
+    network = in_periods_of(load_network(tx, calendar.network), calendar.period_minutes)
+    grid = Grid(network, calendar.periods, calendar.rules.line_limits)
     for day in sorted(day for day in days if day >= calendar.next_date):
         # A right from before a change of `period_minutes` is tested by each day's clearing instead.
         counted = [
