@@ -6,6 +6,7 @@ Series have one value a period, periods count from 1, and MW and prices are roun
 from datetime import datetime
 from typing import Literal
 
+from gridclear.app.market.actuals import Actuals
 from gridclear.app.market.case import PeriodMinutes
 from gridclear.app.market.fields import Model
 from gridclear.app.market.options import ClearingOptions, Progress
@@ -203,3 +204,5 @@ class Result(Outcome):
     seconds: dict[str, float]
     """Time by kind of work, and the `total`."""
     versions: dict[str, str]
+    actuals: Actuals | None = None
+    """The readings that it is reconciled with. Its excess entries follow from them."""

@@ -7,6 +7,9 @@ from pydantic import Field, StrictBool
 from gridclear.app.market.fields import MAX_ITEMS, MAX_PRICE, Model, PositivePrice
 from gridclear.app.market.parsing import parse
 
+#: Nearer to 1, a single MW of excess would cost over a thousand times its price.
+CoverageShare = Annotated[float, Field(strict=True, gt=0, le=0.999)]
+
 
 class Rules(Model):
     bus_budget: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
@@ -32,6 +35,21 @@ class Rules(Model):
     """False leaves the periods that a unit forced on itself out of its make-whole payment."""
     overload_price: PositivePrice | None = None
     """$/MW an hour at which the limit of a line or an interface may be passed."""
+    coverage: CoverageShare | None = None
+    """c: with it, a deviation beyond its declaration is charged, so that the c-quantile is the best bound."""
+    min_uncertainty_price: Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)] = 0.0
+    """With `coverage`, the least $/MW an hour at which declarations and their excess are charged."""
+
+    @property
+    def charges_excess(self) -> bool:
+        return self.coverage is not None and self.scheme == "robust"
+
+    def why_no_excess(self) -> str | None:
+        if self.coverage is None:
+            return "There is nothing to reconcile: the market was cleared without `rules.coverage`."
+        if self.scheme != "robust":
+            return "There is nothing to reconcile: declarations pay nothing in the traditional scheme."
+        return None
 
     def changed(self, **changes: Any) -> "Rules":
         return parse(Rules, self.model_dump() | changes)

@@ -19,6 +19,8 @@ EntryKind = Literal[
     "residual",
     "product",
     "product_charge",
+    "excess_up",
+    "excess_down",
 ]
 
 
@@ -38,12 +40,24 @@ class EntryTerms:
 ENTRY_TERMS: dict[EntryKind, EntryTerms] = {
     "energy": EntryTerms("Energy", "Energy", "Output less demand, at the bus's LMP"),
     "uncertainty_up": EntryTerms(
-        "Uncertainty up", "Uncertainty", "The budgeted bound, at the upward UMP", price_unit="$/MW an hour"
+        "Uncertainty up", "Uncertainty", "The budgeted bound, at the upward UMP or any minimum price", price_unit="$/MW an hour"
     ),
     "uncertainty_down": EntryTerms(
         "Uncertainty down",
         "Uncertainty",
-        "The budgeted bound, at the downward UMP",
+        "The budgeted bound, at the downward UMP or any minimum price",
+        price_unit="$/MW an hour",
+    ),
+    "excess_up": EntryTerms(
+        "Excess up",
+        "Excess",
+        "Net demand above the bound at the bus named, budgeted, at the upward price over 1 − coverage",
+        price_unit="$/MW an hour",
+    ),
+    "excess_down": EntryTerms(
+        "Excess down",
+        "Excess",
+        "Net demand below the bound at the bus named, budgeted, at the downward price over 1 − coverage",
         price_unit="$/MW an hour",
     ),
     "reserve_charge": EntryTerms(
@@ -87,6 +101,7 @@ class Entry(Model):
 
     participant: str
     item: str
+    """The bus, in `excess_up` and `excess_down`."""
     period: int | None
     """From 1; null in an entry for the whole day."""
     kind: EntryKind

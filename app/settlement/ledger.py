@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal, localcontext
 from typing import TypeVar
 
+from gridclear.app.market.actuals import Actuals
+from gridclear.app.settlement.excess import excess_entries, uncertainty_prices
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import OPERATOR, by_period
 from gridclear.app.market.item import Item
@@ -19,7 +21,7 @@ from gridclear.app.settlement.money import EXACT, NO_MONEY, over, printed, share
 _ItemT = TypeVar("_ItemT", bound=Item)
 
 
-def settle(case: Case, outcome: Outcome) -> Settlement:
+def settle(case: Case, outcome: Outcome, actuals: Actuals | None = None) -> Settlement:
     """Who pays and who is paid for an outcome. The entries sum to exactly zero."""
     if outcome.status == "infeasible":
         return Settlement(entries=[], periods=[])
@@ -27,6 +29,8 @@ def settle(case: Case, outcome: Outcome) -> Settlement:
         ledger = _Ledger(case, outcome)
         entries = [*ledger.offers(), *ledger.bids(), *ledger.declarations(), *ledger.rights()]
         entries += ledger.shared_costs(entries)
+        if actuals is not None:
+            entries += excess_entries(case, outcome, actuals)
         entries.append(_lump_sum(OPERATOR, OPERATOR, "residual", -_total(entries)))
         return Settlement(
             entries=entries, periods=ledger.totals(entries), uplift=_sums(entries)[None, "make_whole"]
@@ -106,15 +110,13 @@ class _Ledger:
             return
         budget = printed(self.case.rules.bus_budget)
         for declaration in _by_id(self.case.uncertainties):
-            prices = self.outcome.buses[declaration.bus]
+            up, down = uncertainty_prices(self.case.rules, self.outcome.buses[declaration.bus])
             up_mw, down_mw = (
                 [six_decimals(budget * mw) for mw in _printed(bound.tolist())]
                 for bound in declaration.bounds_mw(self.case.periods)
             )
-            yield from self._priced(
-                declaration, "uncertainty_up", [-mw for mw in up_mw], _printed(prices.ump_up)
-            )
-            yield from self._priced(declaration, "uncertainty_down", down_mw, _printed(prices.ump_down))
+            yield from self._priced(declaration, "uncertainty_up", [-mw for mw in up_mw], up)
+            yield from self._priced(declaration, "uncertainty_down", down_mw, down)
 
     def rights(self) -> Iterator[Entry]:
         for right in _by_id(self.case.ftrs):

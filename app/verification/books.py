@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
+from gridclear.app.market.actuals import Actuals
+from gridclear.app.verification.actuals import beyond_bounds
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import OPERATOR, by_period
 from gridclear.app.market.item import Item
@@ -80,6 +82,8 @@ class _Books:
         self._post_rights()
         if case.rules.scheme == "robust":
             self._post_declarations()
+            if case.rules.coverage is not None and result.actuals is not None:
+                self._post_excess(result.actuals, case.rules.coverage)
         else:
             for period in range(1, case.periods + 1):
                 served = {name: series[period - 1] for name, series in self.served.items()}
@@ -169,12 +173,27 @@ class _Books:
                 _scaled(bound.tolist(), self.case.rules.bus_budget)
                 for bound in declaration.bounds_mw(self.case.periods)
             )
-            self._post_series(
-                declaration, "uncertainty_up", [-mw for mw in up], self._prices(declaration.bus, "ump_up")
-            )
-            self._post_series(
-                declaration, "uncertainty_down", down, self._prices(declaration.bus, "ump_down")
-            )
+            for kind, mw, sign in (("uncertainty_up", up, 1), ("uncertainty_down", down, -1)):
+                prices = self._uncertainty_prices(declaration.bus, sign)
+                self._post_series(declaration, kind, [-sign * one for one in mw], prices)
+
+    def _post_excess(self, actuals: Actuals, coverage: float) -> None:
+        budget, uncovered = Fraction(str(self.case.rules.bus_budget)), 1 - Fraction(str(coverage))
+        for (participant, bus, period, sign), mw in beyond_bounds(self.case, actuals).items():
+            if quantity := -sign * _rounded(*(budget * mw * _MILLION).as_integer_ratio()):
+                price = self._uncertainty_prices(bus, sign)[period - 1]
+                price = _rounded(*(price / uncovered).as_integer_ratio())
+                cents = _rounded(quantity * price * self.case.period_minutes, _TO_THE_CENT)
+                kind = "excess_up" if sign > 0 else "excess_down"
+                self.due[participant, bus, kind, period, None] = quantity, price, cents
+                self.sums[kind, period] += cents
+
+    def _uncertainty_prices(self, bus: str, sign: int) -> list[int]:
+        prices = self._prices(bus, "ump_up" if sign > 0 else "ump_down")
+        if self.case.rules.coverage is None:
+            return prices
+        (least,) = _scaled([self.case.rules.min_uncertainty_price], 1)
+        return [price if sign * price > least else sign * least for price in prices]
 
     def _post_rights(self) -> None:
         for right in self.case.ftrs:

@@ -4,6 +4,7 @@ import numpy as np
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.result import Result
+from gridclear.app.verification.actuals import actuals_faults
 from gridclear.app.verification.books import book_faults
 from gridclear.app.verification.costs import cost_faults
 from gridclear.app.verification.day import CheckedDay
@@ -19,7 +20,7 @@ from gridclear.app.verification.ties import tie_faults
 def verify(case: Case, result: Result) -> list[str]:
     """What is wrong with a result, in plain words. A sound result gives an empty list."""
     faults = list(identity_faults(case, result))
-    if malformed := list(shape_faults(case, result)):
+    if malformed := [*shape_faults(case, result), *actuals_faults(case, result)]:
         return faults + malformed
     if result.status == "infeasible":
         return faults

@@ -1,0 +1,1 @@
+"""Days run one after another against what really happened, under several settings."""
