@@ -52,7 +52,9 @@ def clear_market(
             seconds={},
             versions=_versions(),
         )
-        warnings = result.warnings + money_warnings(outcome, result.settlement) + coverage_warnings(case.rules)
+        warnings = (
+            result.warnings + money_warnings(outcome, result.settlement) + coverage_warnings(case.rules)
+        )
         result = result.model_copy(update={"warnings": warnings})
     reporter.announce("verification")
     with clock.timing("verification"):

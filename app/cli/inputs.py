@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from gridclear.app.cli.terminal import Exit, fail
+from gridclear.app.cli.terminal import Exit, err, fail
 
 if TYPE_CHECKING:
+    from gridclear.app.market.actuals import Actuals
     from gridclear.app.market.case import Case
     from gridclear.app.market.options import ClearingOptions
     from gridclear.app.market.result import Result
@@ -28,6 +29,10 @@ Pricing = Annotated[
     typer.Option(
         help="Extended prices take in start-up and minimum-load costs. By default the case's, or fixed."
     ),
+]
+DecimalMark = Annotated[
+    Literal["point", "comma"] | None,
+    typer.Option(help="The decimal mark, if a number such as 1,234 leaves it open."),
 ]
 
 
@@ -56,6 +61,42 @@ def result_from(path: Path) -> "Result":
 
     with blamed_on(path):
         return read_result(path)
+
+
+def actuals_from(path: Path, case: "Case", result: "Result", decimal: DecimalMark = None) -> "Actuals":
+    """Only a service knows of resources that submitted nothing, so those are the ones that `result` lists."""
+    from gridclear.app.formats.json_files import load_json, read_bytes
+    from gridclear.app.formats.readings.actuals import read_actuals
+    from gridclear.app.formats.sheets.periods import DeliveryDay
+    from gridclear.app.market.actuals import Actuals, positions_in
+    from gridclear.app.market.metering import Metering, NewActuals
+    from gridclear.app.market.parsing import parse
+
+    silent = result.actuals.unsubmitted if result.actuals else []
+    meters = dict.fromkeys(meter.key for position in positions_in(case, silent) for meter in position.meters)
+    metering = Metering(case.periods, case.period_minutes, meters)
+    with blamed_on(path):
+        if holds_json(path, content := read_bytes(path)):
+            metering.add_all(parse(NewActuals, load_json(content)))
+        else:
+            day = DeliveryDay(case.periods, case.period_minutes, case.start, case.time_zone)
+            read_actuals(content, day, metering, decimal)
+    for warning in metering.warnings():
+        err.print(f"warning: {warning}", style="yellow")
+    readings = metering.readings()
+    unsubmitted = [
+        one.model_copy(update={"actual_mw": mw})
+        for one in silent
+        if (mw := readings.pop((one.collection, one.id), None))
+    ]
+    return Actuals.of(readings, unsubmitted)
+
+
+def holds_json(file: Path, content: bytes) -> bool:
+    # A pipe has no suffix. Byte-order marks, and the zeros of UTF-16, may come before the first bracket.
+    first = content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1]
+    suffix = file.suffix.lower()
+    return suffix == ".json" or (suffix != ".csv" and first in (b"{", b"["))
 
 
 def options_from(**flags: Any) -> "ClearingOptions":

@@ -6,11 +6,14 @@ import typer
 
 from gridclear.app.cli.clear import clear
 from gridclear.app.cli.convert import convert
+from gridclear.app.cli.declare import declare
 from gridclear.app.cli.demo import demo
 from gridclear.app.cli.example import example
 from gridclear.app.cli.export import export
 from gridclear.app.cli.keys import keys
 from gridclear.app.cli.migrate import migrate
+from gridclear.app.cli.reconcile import reconcile
+from gridclear.app.cli.replay import replay
 from gridclear.app.cli.report import report
 from gridclear.app.cli.serve import serve
 from gridclear.app.cli.stress import stress
@@ -28,7 +31,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-_ON_FILES = (example, clear, convert, study, stress, verify, export, report)
+_ON_FILES = (example, clear, convert, study, stress, verify, export, report, declare, reconcile, replay)
 for command in (demo, *_ON_FILES, submit, serve, worker, migrate, keys):
     cli.command()(command)
 

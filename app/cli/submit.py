@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from gridclear.app.cli.inputs import blamed_on
+from gridclear.app.cli.inputs import DecimalMark, blamed_on, holds_json
 from gridclear.app.cli.output_file import check_writable, write_whole
 from gridclear.app.cli.serve import DEFAULT_PORT, LOOPBACK
 from gridclear.app.cli.terminal import Exit, err, fail, out, to_the_cent
@@ -48,10 +48,7 @@ def submit(
         Literal["offers", "bids", "uncertainties", "ftrs"] | None,
         typer.Option(help="What the file holds, if its fields do not show it."),
     ] = None,
-    decimal: Annotated[
-        Literal["point", "comma"] | None,
-        typer.Option(help="The decimal mark, if a number such as 1,234 leaves it open."),
-    ] = None,
+    decimal: DecimalMark = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file, and store nothing.")] = False,
     clear: Annotated[
         bool, typer.Option("--clear", help="For a whole case: close the gate, clear it and wait.")
@@ -77,7 +74,7 @@ def submit(
         fail(Exit.BAD_INPUT, "--clear cannot be given with --dry-run")
     with blamed_on(file):
         content = read_bytes(file)
-        is_json = _is_json(file, content)
+        is_json = holds_json(file, content)
         document = load_json(content) if is_json else _case_in_workbook(content)
     if output:
         check_writable(output, file)
@@ -87,7 +84,7 @@ def submit(
             fail(Exit.BAD_INPUT, f"--calendar takes submissions, and {file} is a whole case")
         if dry_run:
             return _check_form(file, document, whole_case=True)
-        with _client(url, file) as client:
+        with service_client(url, file) as client:
             opened = client.import_case(document, id=market)
             out.print(f"Imported {file} as the market {opened.id}.")
         if clear:
@@ -102,7 +99,7 @@ def submit(
     batch = _as_batch(file, document, collection) if is_json else None
     if batch and dry_run:
         return _check_form(file, batch, whole_case=False)
-    with _client(url, file) as client:
+    with service_client(url, file) as client:
         dates: dict[str, Any] = {"from_date": from_date, "to_date": to_date} if calendar else {}
         if batch:
             send: Callable[..., list[Receipt]] = client.submit_standing if calendar else client.submit
@@ -113,13 +110,6 @@ def submit(
                 target, content, collection=collection, decimal=decimal, dry_run=dry_run, **dates
             )
     return _show_receipts(receipts, f"{'calendar' if calendar else 'market'} {target}", dry_run)
-
-
-def _is_json(file: Path, content: bytes) -> bool:
-    # A pipe has no suffix. Byte-order marks, and the zeros of UTF-16, may come before the first bracket.
-    first = content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1]
-    suffix = file.suffix.lower()
-    return suffix == ".json" or (suffix != ".csv" and first in (b"{", b"["))
 
 
 def _case_in_workbook(content: bytes) -> dict[str, Any] | None:
@@ -172,7 +162,7 @@ def _check_form(file: Path, document: dict[str, Any], whole_case: bool) -> None:
 
 
 @contextmanager
-def _client(url: str, subject: Path | str) -> Iterator["Client"]:
+def service_client(url: str, subject: Path | str) -> Iterator["Client"]:
     """A client whose errors end the command. A refusal is blamed on `subject`."""
     from gridclear.app.client.calls import Client
     from gridclear.app.client.errors import ApiError
@@ -213,7 +203,7 @@ def _show_receipts(receipts: list["Receipt"], target: str, dry_run: bool) -> Non
 def _clear(url: str, market: str, output: Path | None) -> None:
     from gridclear.app.market.errors import ClearingError
 
-    with _client(url, "the clearing") as client:
+    with service_client(url, "the clearing") as client:
         client.close_gate(market)
         clearing = client.start_clearing(market).id
         out.print(f"Closed the gate, and started the clearing {clearing}.")

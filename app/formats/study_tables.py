@@ -68,16 +68,18 @@ def _record(row: Row) -> dict[str, object]:
 def _sections(comparison: Comparison) -> Iterator[str]:
     rows = comparison.rows
     header = ["variant", "status", "cost", "gap", "difference", "proven range", ""]
-    yield _table(f"{comparison.name}: cost, $", header, [_cost_cells(row) for row in rows], labels=2)
+    yield text_table(f"{comparison.name}: cost, $", header, [_cost_cells(row) for row in rows], labels=2)
     yield "\n".join(_notes(rows))
     totals = [[row.variant, *(_money(amount) for _, amount in row.totals)] for row in rows if row.totals]
-    yield _table("Totals for the day, $", ["variant", *map(_in_words, Totals.model_fields)], totals, labels=1)
+    yield text_table(
+        "Totals for the day, $", ["variant", *map(_in_words, Totals.model_fields)], totals, labels=1
+    )
     priced = [
         [row.variant, *(_money(getattr(row, name)) for name in _OF_PRICING)]
         for row in rows
         if row.uplift is not None
     ]
-    yield _table("What the prices do, $", ["variant", *map(_in_words, _OF_PRICING)], priced, labels=1)
+    yield text_table("What the prices do, $", ["variant", *map(_in_words, _OF_PRICING)], priced, labels=1)
     for measure in _TITLES:
         yield _detail_table(rows, measure)
 
@@ -113,7 +115,7 @@ def _detail_table(rows: Sequence[Row], measure: Measure) -> str:
         for variant, one in readings
     ]
     header = ["variant", "period", *(map(_in_words, names) if measure == "totals" else names)]
-    return _table(_TITLES[measure], header, cells, labels=1)
+    return text_table(_TITLES[measure], header, cells, labels=1)
 
 
 def _in_words(name: str) -> str:
@@ -128,7 +130,7 @@ def _reading(value: float | Decimal | None) -> str:
     return f"{value:z,.3f}" if isinstance(value, float) else _money(value)
 
 
-def _table(title: str, header: list[str], rows: list[list[str]], labels: int) -> str:
+def text_table(title: str, header: list[str], rows: list[list[str]], labels: int) -> str:
     """The first `labels` columns are set to the left. No cell is cut or wrapped, however wide the table."""
     if not rows:
         return ""

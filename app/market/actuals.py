@@ -20,6 +20,16 @@ MeterId = tuple[MeteredCollection, str]
 Readings = list[float | None]
 
 
+class Unsubmitted(Model):
+    """A registered resource that has readings but no submission. It is taken to have submitted zero."""
+
+    collection: MeteredCollection
+    id: str
+    participant: str
+    bus: str
+    actual_mw: Readings
+
+
 class Actuals(Model):
     """MW by id and period. Null is a missing reading, and so is every period of an id that is left out."""
 
@@ -27,16 +37,23 @@ class Actuals(Model):
     """Renewables' available output, before any curtailment."""
     bids: dict[str, Readings] = {}
     """Fixed demand, before any shedding."""
+    unsubmitted: list[Unsubmitted] = []
 
     @classmethod
-    def of(cls, readings: Mapping[MeterId, Readings]) -> "Actuals":
+    def of(cls, readings: Mapping[MeterId, Readings], unsubmitted: Sequence[Unsubmitted] = ()) -> "Actuals":
         tables: dict[str, dict[str, Readings]] = {"offers": {}, "bids": {}}
         for collection, name in sorted(readings, key=lambda key: id_order(key[1])):
             tables[collection][name] = readings[collection, name]
-        return cls(**tables)
+        return cls(offers=tables["offers"], bids=tables["bids"], unsubmitted=list(unsubmitted))
+
+    def by_meter(self) -> dict[MeterId, Readings]:
+        found: dict[MeterId, Readings] = {(one.collection, one.id): one.actual_mw for one in self.unsubmitted}
+        found |= {("offers", name): readings for name, readings in self.offers.items()}
+        return found | {("bids", name): readings for name, readings in self.bids.items()}
 
     def readings(self, meter: "Meter") -> Readings:
-        return getattr(self, meter.collection).get(meter.id) or [None] * len(meter.submitted_mw)
+        others = (one.actual_mw for one in self.unsubmitted if (one.collection, one.id) == meter.key)
+        return getattr(self, meter.collection).get(meter.id) or next(others, [None] * len(meter.submitted_mw))
 
 
 class MissingReadings(Model):
@@ -77,7 +94,9 @@ class Position:
     declarations: list[Uncertainty] = field(default_factory=list)
 
 
-def positions_of(items: Iterable[Item], periods: int) -> list[Position]:
+def positions_of(
+    items: Iterable[Item], periods: int, unsubmitted: Iterable[Unsubmitted] = ()
+) -> list[Position]:
     """The positions that hold a bid, a renewable or a declaration, by participant and then bus."""
     found: dict[tuple[str, str], Position] = {}
     for item in sorted(items, key=lambda item: id_order(item.id)):
@@ -90,11 +109,14 @@ def positions_of(items: Iterable[Item], periods: int) -> list[Position]:
             position.meters.append(Meter("bids", item.id, by_period(item.demand_mw, periods)))
         else:
             position.meters.append(Meter("offers", item.id, by_period(item.forecast_mw, periods)))
+    for one in unsubmitted:
+        position = found.setdefault((one.participant, one.bus), Position(one.participant, one.bus))
+        position.meters.append(Meter(one.collection, one.id, by_period(0.0, periods)))
     return sorted(found.values(), key=lambda one: (id_order(one.participant), id_order(one.bus)))
 
 
-def positions_in(case: Case) -> list[Position]:
-    return positions_of([*case.offers, *case.bids, *case.uncertainties], case.periods)
+def positions_in(case: Case, unsubmitted: Iterable[Unsubmitted] = ()) -> list[Position]:
+    return positions_of([*case.offers, *case.bids, *case.uncertainties], case.periods, unsubmitted)
 
 
 def missing_readings(positions: Sequence[Position], actuals: Actuals) -> Iterator[MissingReadings]:
@@ -106,14 +128,33 @@ def missing_readings(positions: Sequence[Position], actuals: Actuals) -> Iterato
                 )
 
 
-def period_means(mw_by_minute: Mapping[int, float], period_minutes: int) -> dict[int, float | None]:
+def reading_warnings(case: Case, actuals: Actuals) -> list[str]:
+    """What a reconciliation with these readings leaves unchecked."""
+    positions = positions_in(case, actuals.unsubmitted)
+    missing = [
+        f"{one}, so its owner is charged no excess at that bus then."
+        for one in missing_readings(positions, actuals)
+    ]
+    silent = [f"{one.id} was not submitted, so all its MW are a deviation." for one in actuals.unsubmitted]
+    return (
+        missing
+        + silent
+        + [
+            f"{one.participant} declares at bus {one.bus}, but has no bid or renewable there to check it against."
+            for one in positions
+            if not one.meters
+        ]
+    )
+
+
+def period_means(mw_by_minute: Mapping[int, float | None], period_minutes: int) -> dict[int, float | None]:
     """By period from 0, the mean of readings keyed by the minute at which they begin.
 
-    The readings' own spacing says how many a period needs. One that lacks any of them has no mean, as those
-    that are there may all come from its calm part.
+    A period that lacks any of its readings has no mean, as those that are there may all come from its calm
+    part. Once any reading falls inside a period, all periods are held to that spacing.
     """
     needed = period_minutes // gcd(period_minutes, *mw_by_minute)
     within: defaultdict[int, list[float]] = defaultdict(list)
     for minute, mw in mw_by_minute.items():
-        within[minute // period_minutes].append(mw)
+        within[minute // period_minutes] += [] if mw is None else [mw]
     return {t: round(fsum(mws) / needed, 6) if len(mws) == needed else None for t, mws in within.items()}

@@ -40,7 +40,10 @@ class EntryTerms:
 ENTRY_TERMS: dict[EntryKind, EntryTerms] = {
     "energy": EntryTerms("Energy", "Energy", "Output less demand, at the bus's LMP"),
     "uncertainty_up": EntryTerms(
-        "Uncertainty up", "Uncertainty", "The budgeted bound, at the upward UMP or any minimum price", price_unit="$/MW an hour"
+        "Uncertainty up",
+        "Uncertainty",
+        "The budgeted bound, at the upward UMP or any minimum price",
+        price_unit="$/MW an hour",
     ),
     "uncertainty_down": EntryTerms(
         "Uncertainty down",
@@ -136,3 +139,11 @@ class Settlement(Model):
     periods: list[PeriodTotals]
     uplift: Decimal | None = None
     """The day's make-whole payments together."""
+
+    def excess_charges(self) -> dict[str, Decimal]:
+        """What each participant pays for straying beyond its declarations, as a positive amount."""
+        charges: dict[str, Decimal] = {}
+        for entry in self.entries:
+            if entry.kind in ("excess_up", "excess_down"):
+                charges[entry.participant] = charges.get(entry.participant, Decimal("0.00")) - entry.amount
+        return charges

@@ -25,7 +25,7 @@ def excess_entries(case: Case, outcome: Outcome, actuals: Actuals) -> Iterator[E
     if rules.coverage is None or not rules.charges_excess:
         return
     budget, uncovered = printed(rules.bus_budget), 1 - printed(rules.coverage)
-    for position in positions_in(case):
+    for position in positions_in(case, actuals.unsubmitted):
         up_prices, down_prices = uncertainty_prices(rules, outcome.buses[position.bus])
         bounds = [declaration.bounds_mw(case.periods) for declaration in position.declarations]
         for t, deviation in _deviations_mw(position, actuals, case.periods):

@@ -6,7 +6,6 @@ from decimal import Decimal, localcontext
 from typing import TypeVar
 
 from gridclear.app.market.actuals import Actuals
-from gridclear.app.settlement.excess import excess_entries, uncertainty_prices
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import OPERATOR, by_period
 from gridclear.app.market.item import Item
@@ -15,6 +14,7 @@ from gridclear.app.market.positions import Bid
 from gridclear.app.market.products import counted_toward
 from gridclear.app.market.result import Outcome
 from gridclear.app.market.statements import Entry, EntryKind, PeriodTotals, Settlement
+from gridclear.app.settlement.excess import excess_entries, uncertainty_prices
 from gridclear.app.settlement.forced_periods import forced_periods, unforced_cost
 from gridclear.app.settlement.money import EXACT, NO_MONEY, over, printed, share, six_decimals, to_cent
 

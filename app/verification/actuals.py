@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from gridclear.app.market.actuals import Actuals
 from gridclear.app.market.case import Case
-from gridclear.app.market.fields import MAX_MW, by_period
+from gridclear.app.market.fields import MAX_MW, OPERATOR, by_period
 from gridclear.app.market.offers import RenewableOffer
 from gridclear.app.market.result import Result
 
@@ -20,17 +20,36 @@ def actuals_faults(case: Case, result: Result) -> Iterator[str]:
     if case.rules.coverage is None or case.rules.scheme != "robust" or result.status == "infeasible":
         yield "the result has actuals, but only a robust schedule with a coverage is reconciled"
     renewables = {offer.id for offer in case.offers if isinstance(offer, RenewableOffer)}
-    for noun, known, table, least in (
-        ("renewable", renewables, result.actuals.offers, 0),
-        ("bid", {bid.id for bid in case.bids}, result.actuals.bids, -MAX_MW),
-    ):
-        for name, readings in table.items():
-            if name not in known:
-                yield f"the actuals name {name}, which is not a {noun} of the case"
-            elif len(readings) != case.periods:
-                yield f"{noun} {name} has {len(readings)} readings for {case.periods} periods"
-            elif not all(mw is None or least <= mw <= MAX_MW for mw in readings):
-                yield f"{noun} {name} has a reading that is out of range"
+    known = {("offers", name) for name in renewables} | {("bids", bid.id) for bid in case.bids}
+    submitted = {(item.collection, item.id) for item in (*case.offers, *case.bids)}
+    for one in result.actuals.unsubmitted:
+        if (one.collection, one.id) in submitted or one.id in getattr(result.actuals, one.collection):
+            yield f"{one.id} is listed as unsubmitted, but is in the case or is listed twice"
+        if one.bus not in result.buses or one.participant == OPERATOR:
+            yield f"the unsubmitted {one.id} is not a participant's at a bus of the case"
+        submitted.add((one.collection, one.id))
+        known.add((one.collection, one.id))
+    for (collection, name), readings in result.actuals.by_meter().items():
+        least = 0 if collection == "offers" else -MAX_MW
+        if (collection, name) not in known:
+            yield f"the actuals name {name}, which is not a bid or a renewable of the case"
+        elif len(readings) != case.periods:
+            yield f"{name} has {len(readings)} readings for {case.periods} periods"
+        elif not all(mw is None or least <= mw <= MAX_MW for mw in readings):
+            yield f"{name} has a reading that is out of range"
+
+
+def reading_faults(result: Result, metered: Actuals) -> Iterator[str]:
+    """Where a result's readings are not the meters'."""
+    if result.actuals is None:
+        yield "the result is not reconciled"
+        return
+    used, read, blank = result.actuals.by_meter(), metered.by_meter(), [None] * result.periods
+    for key in sorted(used.keys() | read.keys()):
+        for period, pair in enumerate(zip(used.get(key, blank), read.get(key, blank), strict=True), start=1):
+            if pair[0] != pair[1]:
+                ours, theirs = ("missing" if mw is None else f"{mw} MW" for mw in pair)
+                yield f"{key[1]}'s reading in period {period} is {ours}, but in the file it is {theirs}"
 
 
 def beyond_bounds(case: Case, actuals: Actuals) -> dict[_Side, Fraction]:
@@ -42,6 +61,10 @@ def beyond_bounds(case: Case, actuals: Actuals) -> dict[_Side, Fraction]:
         (offer.participant, offer.bus, offer.forecast_mw, actuals.offers.get(offer.id), -1)
         for offer in case.offers
         if isinstance(offer, RenewableOffer)
+    ]
+    metered += [
+        (one.participant, one.bus, 0.0, one.actual_mw, 1 if one.collection == "bids" else -1)
+        for one in actuals.unsubmitted
     ]
     for participant, bus, submitted, readings, sign in metered:
         for period, mw in enumerate(by_period(submitted, case.periods).tolist(), start=1):

@@ -6,7 +6,6 @@ from decimal import Decimal
 from fractions import Fraction
 
 from gridclear.app.market.actuals import Actuals
-from gridclear.app.verification.actuals import beyond_bounds
 from gridclear.app.market.case import Case, id_order
 from gridclear.app.market.fields import OPERATOR, by_period
 from gridclear.app.market.item import Item
@@ -14,6 +13,7 @@ from gridclear.app.market.offers import Offer
 from gridclear.app.market.positions import Bid
 from gridclear.app.market.result import Result
 from gridclear.app.market.statements import Entry
+from gridclear.app.verification.actuals import beyond_bounds
 from gridclear.app.verification.forced import claimable_cents
 from gridclear.app.verification.products import requirements_met
 

@@ -1,0 +1,1 @@
+"""Meter readings, histories and forecasts, from CSV or xlsx with a row for each figure."""
