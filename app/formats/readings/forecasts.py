@@ -56,11 +56,11 @@ def read_forecasts(
 
 
 def _id(record: Record) -> str:
-    return record.read("id", _name, required=True) or ""
+    return _name(record, "id", required=True) or ""
 
 
 def _whens(records: list[Record], time_zone: str) -> list[int | None] | list[datetime | None]:
-    if not all("period" in record.columns for record in records):
+    if all("time" in record.columns and record.cell("period") is None for record in records):
         return moments_of(records, time_zone)
     periods = Periods(DeliveryDay(MAX_PERIODS, 60, None, time_zone))
     return [record.read("period", lambda cell: periods.matching(cell)[0] + 1, True) for record in records]
@@ -71,12 +71,15 @@ def _terms(record: Record) -> dict[str, Any]:
     return {
         "kind": record.read("kind", _kind) or implied,
         "capacity_mw": record.mw("capacity_mw"),
-        "declaration": record.read("declaration", _name),
+        "declaration": _name(record, "declaration"),
     }
 
 
-def _name(cell: Value) -> str:
-    return plain_text(read_text(cell))
+def _name(record: Record, column: str, required: bool = False) -> str | None:
+    name = record.read(column, lambda cell: plain_text(read_text(cell)), required)
+    if name and record.sheet.code_page_guessed and not name.isascii():
+        record.refuse(column, "is ambiguous: the file does not say its code page; save it as CSV UTF-8")
+    return name
 
 
 def _kind(cell: Value) -> str:

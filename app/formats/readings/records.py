@@ -123,11 +123,10 @@ def _columns(sheet: Sheet, header: SheetRow, rows: list[SheetRow], faults: Fault
     has_id = any(role_of(header.cells[k]) == "id" and label.key != "name" for k, label in labels.items())
     for k, cell in header.cells.items():
         role, place = role_of(cell), Place(sheet.name, header.number, k)
-        if role == "note" or (labels[k].key == "name" and has_id) or not any(k in row.cells for row in rows):
-            role, name = "note", _FIELDS.get(labels[k].key)
-        else:
-            name = _FIELDS.get(labels[k].key) or _BY_ROLE.get(role or "")
-        if name is None and role != "note":
+        if role == "note" or (labels[k].key == "name" and has_id):
+            continue
+        name = _FIELDS.get(labels[k].key) or _BY_ROLE.get(role or "")
+        if name is None and any(k in row.cells for row in rows):
             faults.add(
                 place, str(cell)[:100], "is not a known column; mend its spelling or unit, or head it `notes`"
             )
