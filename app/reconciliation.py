@@ -19,7 +19,9 @@ def reconcile(case: Case, result: Result, actuals: Actuals) -> Result:
     if result.status == "infeasible":
         raise InputError([Fault((), "The result is infeasible, so it has no prices to reconcile at.")])
     meters = [meter for position in positions_in(case) for meter in position.meters]
-    used = Actuals.of({meter.key: actuals.readings(meter) for meter in meters}, actuals.unsubmitted)
+    submitted = {(item.collection, item.id) for item in (*case.offers, *case.bids)}
+    silent = [one for one in actuals.unsubmitted if (one.collection, one.id) not in submitted]
+    used = Actuals.of({meter.key: actuals.readings(meter) for meter in meters}, silent)
     reconciled = result.model_copy(update={"actuals": used, "settlement": settle(case, result, used)})
     if faults := list(actuals_faults(case, reconciled)) or list(book_faults(case, reconciled)):
         raise ClearingError(f"the reconciliation failed verification: {'; '.join(faults[:5])}")

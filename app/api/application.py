@@ -13,6 +13,7 @@ from gridclear.app.api.metrics import Metrics
 from gridclear.app.api.reference import serve_reference
 from gridclear.app.api.request_log import RequestLog, name_requests_in_logs
 from gridclear.app.api.routes import (
+    actuals,
     audit,
     calendars,
     clearings,
@@ -87,6 +88,7 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
         clearings,
         published,
         mending,
+        actuals,
         calendars,
         standing,
         studies,

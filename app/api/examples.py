@@ -32,7 +32,7 @@ MARKET = {
     "network": "two-bus",
     "delivery_date": "2099-06-01",
     "time_zone": "America/Chicago",
-    "rules": {"bus_budget": 1},
+    "rules": {"bus_budget": 1, "coverage": 0.9, "min_uncertainty_price": 1},
     "gate_closes_at": "2099-05-31T10:00:00-05:00",
 }
 CALENDAR = {

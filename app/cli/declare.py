@@ -1,5 +1,6 @@
 """`gridclear declare`: a history and a forecast in, a sheet of declarations out."""
 
+import codecs
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import datetime
@@ -15,8 +16,6 @@ from gridclear.app.cli.terminal import Exit, err, fail, out
 if TYPE_CHECKING:
     from gridclear.app.formats.readings.forecasts import Forecast
     from gridclear.app.market.sizing import Past
-
-_HEADER = ("id", "period", "up_mw", "down_mw")
 
 
 def declare(
@@ -48,11 +47,10 @@ def declare(
     """
     from pydantic import create_model
 
-    from gridclear.app.formats.csv_out import csv_file
+    from gridclear.app.formats.declaration_sheet import declaration_sheet
     from gridclear.app.formats.json_files import read_bytes
     from gridclear.app.formats.readings.forecasts import read_forecasts
     from gridclear.app.formats.readings.history import read_history
-    from gridclear.app.formats.sheets.writing import write_workbook
     from gridclear.app.market.case import TimeZone
     from gridclear.app.market.parsing import parse
     from gridclear.app.market.rules import CoverageShare
@@ -77,12 +75,9 @@ def declare(
         if names := names_in_words(one.id for one in forecasts if one.kind == taken):
             err.print(f"Sized as {taken}, where up is {meaning}: {names}.", style="dim")
     if output is None:
-        typer.echo(b"".join(list(csv_file(_HEADER, rows))[1:]), nl=False)
+        typer.echo(declaration_sheet(rows, as_xlsx=False).removeprefix(codecs.BOM_UTF8), nl=False)
         return
-    if output.suffix.lower() == ".xlsx":
-        write_whole(output, write_workbook([("uncertainties", [list(_HEADER), *rows])]))
-    else:
-        write_whole(output, b"".join(csv_file(_HEADER, rows)))
+    write_whole(output, declaration_sheet(rows, as_xlsx=output.suffix.lower() == ".xlsx"))
     out.print(f"Wrote {output}")
 
 

@@ -93,10 +93,11 @@ def actuals_from(path: Path, case: "Case", result: "Result", decimal: DecimalMar
 
 
 def holds_json(file: Path, content: bytes) -> bool:
-    # A pipe has no suffix. Byte-order marks, and the zeros of UTF-16, may come before the first bracket.
-    first = content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1]
+    from gridclear.app.formats.json_files import looks_like_json
+
+    # A pipe has no suffix.
     suffix = file.suffix.lower()
-    return suffix == ".json" or (suffix != ".csv" and first in (b"{", b"["))
+    return suffix == ".json" or (suffix != ".csv" and looks_like_json(content))
 
 
 def options_from(**flags: Any) -> "ClearingOptions":

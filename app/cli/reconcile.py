@@ -50,7 +50,7 @@ def reconcile(
     write_whole(output, reconciled.model_dump_json().encode() + b"\n")
     for warning in reading_warnings(case, actuals):
         err.print(f"warning: {warning}", style="yellow")
-    charges = reconciled.settlement.excess_charges()
+    charges = reconciled.settlement.paid_for("excess_up", "excess_down")
     out.print(f"{case.name}: ${to_the_cent(sum(charges.values()))} charged for excess")
     for participant, amount in charges.items():
         out.print(f"  {participant} pays ${to_the_cent(amount)}")

@@ -51,7 +51,6 @@ def replay(
     Run it again to resume. Exits 2 on bad input, and 4, after the table, if a run stopped early.
     """
     from gridclear.app.console.replay_report import replay_report
-
     from gridclear.app.formats.json_files import load_json, read_bytes
     from gridclear.app.formats.readings.history import read_history
     from gridclear.app.formats.replay_tables import as_csv, as_text

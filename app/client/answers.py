@@ -133,6 +133,7 @@ class Publication(Answer):
     delivery_date: date | None = None
     calendar: str | None = None
     void_reason: str | None = None
+    actuals_revision: int | None = None
 
 
 class PublicationReceipt(Publication):
@@ -349,3 +350,87 @@ class Deleted(Answer):
     clearings: list[str]
     studies: list[str]
     more: bool
+
+
+class MissingReadings(Answer):
+    collection: str
+    id: str
+    participant: str
+    periods: list[int]
+
+
+class ItemActuals(Answer):
+    collection: str
+    id: str
+    revision: int
+    participant: str
+    bus: str
+    actual_mw: list[float | None]
+    submitted_mw: list[float] | None
+    received_at: datetime
+
+
+class MarketActuals(Answer):
+    revision: int
+    reconciled_revision: int | None
+    items: list[ItemActuals]
+    missing: list[MissingReadings]
+
+
+class ActualsReceipt(Answer):
+    revision: int
+    changed: list[str]
+    missing: list[MissingReadings]
+    warnings: list[str]
+
+
+class Reconciliation(PublicationReceipt):
+    missing: list[MissingReadings]
+
+
+class Suggestion(Answer):
+    coverage: float
+    uncertainties: list[dict[str, Any]]
+    warnings: list[str]
+
+
+class Coverage(Answer):
+    periods: int
+    within_up: int
+    within_down: int
+
+
+class Score(Answer):
+    coverage: Coverage
+    declarations_paid: Decimal
+    excess_paid: Decimal
+    suggested_coverage: Coverage
+    suggested_cost: Decimal | None
+
+
+class ScoredDay(Score):
+    market: str
+    delivery_date: date | None
+    version: int
+    asked_coverage: float
+
+
+class Scorecard(Score):
+    participant: str
+    paid_on_suggested_days: Decimal
+    days: list[ScoredDay]
+    more: bool
+
+
+class Study(Answer):
+    id: str
+    state: str
+
+
+class VariantRow(Answer):
+    status: str
+    cause: str | None = None
+
+
+class StudyTable(Answer):
+    rows: list[VariantRow]

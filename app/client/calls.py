@@ -270,6 +270,41 @@ class Client:
         dates = _between(from_date, to_date)
         return self._get(answers.Invoice, "calendars", calendar, "invoices", participant, **dates)
 
+    def actuals(self, market: str) -> answers.MarketActuals:
+        """The readings that this key may see, and those that are missing."""
+        return self._get(answers.MarketActuals, "markets", market, "actuals")
+
+    def suggested_declarations(self, market: str, *, coverage: float | None = None) -> answers.Suggestion:
+        """A participant's own. `submit` takes its `uncertainties` as they are."""
+        return self._get(answers.Suggestion, "markets", market, "suggested-declarations", coverage=coverage)
+
+    def scorecard(
+        self,
+        participant: str,
+        *,
+        calendar: str | None = None,
+        from_date: Date | None = None,
+        to_date: Date | None = None,
+    ) -> answers.Scorecard:
+        dates = _between(from_date, to_date)
+        return self._get(answers.Scorecard, "scorecards", participant, calendar=calendar, **dates)
+
+    def put_actuals(
+        self,
+        market: str,
+        readings: str | PathLike[str] | bytes | Iterable[Fields],
+        *,
+        decimal: Literal["point", "comma"] | None = None,
+    ) -> answers.ActualsReceipt:
+        """For the operator or a meter: a file, or rows of `id`, `actual_mw` and perhaps `period`."""
+        if isinstance(readings, str | PathLike):
+            readings = read_bytes(readings)
+        body = readings if isinstance(readings, bytes) else _json({"actuals": readings})
+        path, query = ("markets", market, "actuals"), {"decimal": decimal}
+        return self._connection.call(
+            answers.ActualsReceipt, "PUT", path, query, body, "application/octet-stream"
+        )
+
     # The rest is the operator's alone.
 
     def register_network(self, id: str, network: Network | Fields) -> None:
@@ -294,7 +329,7 @@ class Client:
 
     def issue_key(
         self,
-        role: Literal["operator", "participant", "reader"],
+        role: Literal["operator", "participant", "reader", "meter"],
         *,
         participant: str | None = None,
         label: str | None = None,
@@ -377,8 +412,7 @@ class Client:
             left = float("inf") if timeout_seconds is None else timeout_seconds - waited
             if left <= 0:
                 raise TimeoutError(f"the clearing {clearing} is still {found.state}, and goes on")
-            # A short clearing is noticed soon, and a long one is not asked after too often.
-            sleep(min(max(waited / 10, 0.1), 2, left))
+            sleep(min(_pause_seconds(waited), left))
         return found
 
     def result(self, clearing: str) -> Result:
@@ -387,6 +421,25 @@ class Client:
     def publish(self, clearing: str, *, replaces: str | None = None) -> answers.PublicationReceipt:
         """The answer's `warnings` do not stop it; `readiness` gives the market's beforehand."""
         return self._post(answers.PublicationReceipt, "clearings", clearing, "publish", replaces=replaces)
+
+    def reconcile(self, market: str) -> answers.Reconciliation:
+        """Issue statements that charge each excess, from the actuals as they stand."""
+        return self._connection.call(answers.Reconciliation, "POST", ("markets", market, "reconcile"))
+
+    def clear_case(self, case: Case | Fields, options: ClearingOptions | Fields | None = None) -> Result:
+        """Clear a case on a worker, as a study that is then deleted. Raises `ClearingError` for no result."""
+        new = {"name": "one case", "case": case, "variants": [{"name": "base"}], "options": _chosen(options)}
+        study, began = self._post(answers.Study, "studies", **new), monotonic()
+        while study.state in ("queued", "running"):
+            sleep(_pause_seconds(monotonic() - began))
+            study = self._get(answers.Study, "studies", study.id)
+        (row,) = self._get(answers.StudyTable, "studies", study.id, "table").rows
+        lost = row.status in ("failed", "cancelled")
+        result = None if lost else self._get(Result, "studies", study.id, "variants", "1", "result")
+        self.delete_study(study.id)
+        if result is None:
+            raise ClearingError(row.cause or f"the clearing was {row.status}")
+        return result
 
     def create_calendar(
         self, id: str, *, network: str, time_zone: str, first_date: Date, gate_time: str, **terms: Any
@@ -493,6 +546,11 @@ class Client:
     def _post(self, shape: type[_M], /, *path: str, **fields: Any) -> _M:
         given = {name: value for name, value in fields.items() if value is not None}
         return self._connection.call(shape, "POST", path, body=_json(given))
+
+
+def _pause_seconds(waited_seconds: float) -> float:
+    """A short clearing is noticed soon, and a long one is not asked after too often."""
+    return min(max(waited_seconds / 10, 0.1), 2)
 
 
 def _between(from_date: Date | None, to_date: Date | None) -> dict[str, str | None]:

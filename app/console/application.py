@@ -12,6 +12,7 @@ from gridclear.app.console.charts import plotly_script
 from gridclear.app.console.framing import Framing
 from gridclear.app.console.pages import HOME
 from gridclear.app.console.routes import (
+    actuals,
     calendars,
     clearings,
     markets,
@@ -26,7 +27,18 @@ from gridclear.app.console.routes import (
 
 ROUTERS = [
     one.router
-    for one in (markets, mending, clearings, results, participant, calendars, standing, studies, upkeep)
+    for one in (
+        markets,
+        mending,
+        actuals,
+        clearings,
+        results,
+        participant,
+        calendars,
+        standing,
+        studies,
+        upkeep,
+    )
 ]
 
 

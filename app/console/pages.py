@@ -46,6 +46,7 @@ def _visit_by(*roles: Role) -> Any:
 
 Visitor = Annotated[Call, _visit_by("operator", "participant", "reader")]
 MemberVisitor = Annotated[Call, _visit_by("operator", "participant")]
+ParticipantVisitor = Annotated[Call, _visit_by("participant")]
 OperatorVisitor = Annotated[Call, _visit_by("operator")]
 
 

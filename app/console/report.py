@@ -22,20 +22,23 @@ from gridclear.app.console.views.why import why
 
 
 def report(day: ShownDay) -> bytes:
-    static = files("gridclear.app.console") / "static"
-    styles = [(static / name).read_text("utf-8") for name in ("console.css", "results.css")]
     scripts, views = [], {}
     if day.result.status != "infeasible":
-        ours = [(static / name).read_text("utf-8") for name in ("charts.js", "results.js", "report.js")]
-        scripts, views = [_plotly(), *ours], _views(day)
-    page = environment.get_template("results/report.html").render(
-        day=day,
-        pages=PAGES,
-        home=None,
+        scripts, views = ["charts.js", "results.js", "report.js"], _views(day)
+    return standalone("results/report.html", scripts, day=day, pages=PAGES, home=None, **views)
+
+
+def standalone(template: str, script_names: list[str], **context: Any) -> bytes:
+    """A page that extends `standalone.html`. With any script of ours, it gets Plotly's too."""
+    static = files("gridclear.app.console") / "static"
+    styles = [(static / name).read_text("utf-8") for name in ("console.css", "results.css")]
+    ours = [(static / name).read_text("utf-8") for name in script_names]
+    scripts = [_plotly(), *ours] if ours else []
+    page = environment.get_template(template).render(
         styles=map(Markup, styles),
         scripts=map(Markup, scripts),
         script_hashes=[b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
-        **views,
+        **context,
     )
     return page.encode()
 

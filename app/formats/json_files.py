@@ -33,6 +33,11 @@ def load_json(content: bytes) -> Any:
     raise InputError([Fault((), cause)])
 
 
+def looks_like_json(content: bytes) -> bool:
+    # Byte-order marks, and the zeros of UTF-16, may come before the first bracket.
+    return content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1] in (b"{", b"[")
+
+
 def read_bytes(path: str | PathLike[str]) -> bytes:
     try:
         return Path(path).read_bytes()

@@ -53,7 +53,8 @@ class Actuals(Model):
 
     def readings(self, meter: "Meter") -> Readings:
         others = (one.actual_mw for one in self.unsubmitted if (one.collection, one.id) == meter.key)
-        return getattr(self, meter.collection).get(meter.id) or next(others, [None] * len(meter.submitted_mw))
+        blank: Readings = [None] * len(meter.submitted_mw)
+        return getattr(self, meter.collection).get(meter.id) or next(others, blank)
 
 
 class MissingReadings(Model):
@@ -140,7 +141,7 @@ def reading_warnings(case: Case, actuals: Actuals) -> list[str]:
         missing
         + silent
         + [
-            f"{one.participant} declares at bus {one.bus}, but has no bid or renewable there to check it against."
+            f"{one.participant} declares at bus {one.bus}, but has no bid or renewable there to meter."
             for one in positions
             if not one.meters
         ]

@@ -1,7 +1,7 @@
 """A replay: its settings, what each day came to, and the totals that compare the settings."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Annotated, Literal, Self
@@ -112,13 +112,13 @@ class SettingTotals(Model):
 
     def paid(self, heading: str) -> Decimal:
         """What those who paid under a heading, on balance, paid together."""
-        return sum((max(-one.get(heading, Decimal(0)), 0) for one in self.accounts.values()), Decimal("0.00"))
+        return _paid(one[heading] for one in self.accounts.values() if heading in one)
 
     def charges_of(self, participant: str) -> Decimal:
         """What it paid toward reserve and make-whole, in whichever way the setting charges for them."""
         headings = {ENTRY_TERMS[kind].heading for kind in _CHARGES}
         amounts = self.accounts.get(participant, {})
-        return sum((max(-amounts[heading], 0) for heading in headings & amounts.keys()), Decimal("0.00"))
+        return _paid(amounts[heading] for heading in headings & amounts.keys())
 
 
 class Replay(Model):
@@ -128,3 +128,7 @@ class Replay(Model):
     failures: list[str]
     """Runs that stopped early. The totals hold only the days that every setting finished."""
     settings: list[SettingTotals]
+
+
+def _paid(amounts: Iterable[Decimal]) -> Decimal:
+    return sum((-amount for amount in amounts if amount < 0), Decimal("0.00"))

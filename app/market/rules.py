@@ -8,7 +8,8 @@ from gridclear.app.market.fields import MAX_ITEMS, MAX_PRICE, Model, PositivePri
 from gridclear.app.market.parsing import parse
 
 #: Nearer to 1, a single MW of excess would cost over a thousand times its price.
-CoverageShare = Annotated[float, Field(strict=True, gt=0, le=0.999)]
+MOST_COVERAGE = 0.999
+CoverageShare = Annotated[float, Field(strict=True, gt=0, le=MOST_COVERAGE)]
 
 
 class Rules(Model):

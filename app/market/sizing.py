@@ -62,13 +62,18 @@ class Sizer:
         """[source, time, forecast and actual]."""
 
     def bounds_mw(
-        self, forecasts_mw: Sequence[Array], coverage: float, before: datetime | None = None
+        self,
+        forecasts_mw: Sequence[Array],
+        coverage: float,
+        before: datetime | None = None,
+        since: datetime | None = None,
     ) -> Array:
-        """[upward and downward, period], from a forecast for each source and the periods before a time."""
-        known = len(self._times) if before is None else bisect_left(self._times, before)
+        """[upward and downward, period], from each source's forecast and its past between two times."""
+        first = 0 if since is None else bisect_left(self._times, since)
+        known = (len(self._times) if before is None else bisect_left(self._times, before)) - first
         if known < periods_needed(coverage):
             raise TooLittleHistory(known, coverage)
-        past_mw = self._past_mw[:, :known]
+        past_mw = self._past_mw[:, first : first + known]
         past_levels, past_actuals = (self._signs[:, None, None] * past_mw).sum(axis=0).T
         errors = past_actuals - past_levels
         count = max(min(NEIGHBOURS, int(_NEAR_SHARE * known)), periods_needed(coverage))

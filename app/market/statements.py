@@ -140,10 +140,10 @@ class Settlement(Model):
     uplift: Decimal | None = None
     """The day's make-whole payments together."""
 
-    def excess_charges(self) -> dict[str, Decimal]:
-        """What each participant pays for straying beyond its declarations, as a positive amount."""
+    def paid_for(self, *kinds: EntryKind) -> dict[str, Decimal]:
+        """What each participant pays in entries of these kinds, as a positive amount."""
         charges: dict[str, Decimal] = {}
         for entry in self.entries:
-            if entry.kind in ("excess_up", "excess_down"):
+            if entry.kind in kinds:
                 charges[entry.participant] = charges.get(entry.participant, Decimal("0.00")) - entry.amount
         return charges

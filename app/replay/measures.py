@@ -58,7 +58,7 @@ def _reserve_cost(case: Case, result: Result) -> float:
         award = result.offers[offer.id]
         held = [(offer.reserve_up, award.reserve_up_mw), (offer.reserve_down, award.reserve_down_mw)]
         held += [(offer.products[name], mw) for name, mw in award.products.items()]
-        cost += sum(abs(by_period(terms.price, case.periods) @ mw) for terms, mw in held if terms)
+        cost += sum(abs(float(by_period(terms.price, case.periods) @ mw)) for terms, mw in held if terms)
     return cost * case.period_hours
 
 

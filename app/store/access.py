@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from gridclear.app.store.errors import Forbidden
 
-Role = Literal["operator", "participant", "reader"]
+Role = Literal["operator", "participant", "reader", "meter"]
 
 
 @dataclass(frozen=True)

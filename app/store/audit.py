@@ -29,6 +29,8 @@ Action = Literal[
     "market.move_gate",
     "market.reopen",
     "market.void",
+    "market.reconcile",
+    "actuals.upload",
     "market.set_products",
     "market.change_network",
     "market.restore_network",

@@ -7,16 +7,20 @@ from contextlib import ExitStack
 from types import SimpleNamespace
 from typing import IO, Any, Literal
 
+import numpy as np
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
 from gridclear.app.formats.csv_out import csv_file
+from gridclear.app.formats.declaration_sheet import declaration_sheet
 from gridclear.app.formats.study_tables import TableFormat, render
 from gridclear.app.formats.table_columns import Table
 from gridclear.app.market.item import Collection
 from gridclear.app.store.bidding import markets
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.invoices import Invoice
+from gridclear.app.store.errors import Conflict
+from gridclear.app.store.metering.suggestions import Suggestion
 from gridclear.app.store.publishing.published import PublishedPage
 from gridclear.app.store.publishing.statements import Statement
 from gridclear.app.store.solving import studies
@@ -72,6 +76,23 @@ def invoice_file(invoice: Invoice, wanted: Format) -> Response:
     parts = invoice.calendar, invoice.participant, invoice.from_date, invoice.to_date
     stem = "-".join(str(part) for part in parts if part)
     return _table_file(Table("invoice", invoice.lines(), "UTC"), wanted, stem)
+
+
+def suggestion_file(suggestion: Suggestion, market_id: str, wanted: Format) -> Response:
+    """A CSV file has no room for a warning, and one that is incomplete must not pass for whole."""
+    if not suggestion.uncertainties or (suggestion.warnings and wanted == "csv"):
+        others = " JSON and xlsx hold the other buses." if suggestion.uncertainties else ""
+        raise Conflict((" ".join(suggestion.warnings) or "There is nothing to declare.") + others)
+    rows = [
+        [one.id, period, *bounds]
+        for one in suggestion.uncertainties
+        for period, bounds in enumerate(
+            np.column_stack([one.up_mw or [], one.down_mw or []]).tolist(), start=1
+        )
+    ]
+    content = declaration_sheet(rows, wanted == "xlsx", suggestion.warnings)
+    headers = _saved_as(f"{market_id}-declarations.{wanted}") | {"Vary": "Accept"}
+    return Response(content, media_type=MEDIA_TYPES[wanted], headers=headers)
 
 
 def study_file(call: Call, study_id: str, table_format: TableFormat) -> Response:

@@ -3,7 +3,7 @@
 from gridclear.app.api import examples
 from tests.store.congested import work
 
-OPERATOR, PARTICIPANT, READER, KEYLESS = "operator", "participant", "reader", "keyless"
+OPERATOR, PARTICIPANT, READER, METER, KEYLESS = "operator", "participant", "reader", "meter", "keyless"
 ALLOWED = {
     (OPERATOR,): """register_participant issue_key list_keys revoke_key register_network list_networks
         get_network replace_network register_resource delete_resource open_market import_market close_market
@@ -12,21 +12,25 @@ ALLOWED = {
         get_study_report cancel_study read_audit_trail import_market_file import_network_file
         create_calendar change_calendar open_day submit_standing_ftr withdraw_standing_ftr move_gate
         reopen_gate exclude_submission override_state void_market delete_market delete_clearing delete_study
+        reconcile_market get_published_result
         prune_clearings set_reserve_products change_network""",
     (PARTICIPANT,): """submit_offer submit_bid submit_uncertainty submit_many submit_standing_offer
-        submit_standing_bid submit_standing_uncertainty submit_many_standing""",
+        submit_standing_bid submit_standing_uncertainty submit_many_standing suggest_declarations""",
     (PARTICIPANT, OPERATOR): """list_participants list_resources get_offer get_bid get_uncertainty get_ftr
         list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid withdraw_uncertainty
+        get_scorecard
         list_revisions upload_spreadsheet get_template get_awards get_readiness list_initial_states
         get_standing_offer get_standing_bid get_standing_uncertainty get_standing_ftr list_standing_offers
         list_standing_bids list_standing_uncertainties list_standing_ftrs withdraw_standing_offer
         withdraw_standing_bid withdraw_standing_uncertainty upload_standing get_standing_template
         get_calendar_awards get_product_awards get_calendar_product_awards""",
+    (OPERATOR, METER): "put_actuals",
+    (OPERATOR, PARTICIPANT, METER): "get_actuals list_actuals_revisions",
     (READER, OPERATOR): "get_flows get_overloads",
     (READER, PARTICIPANT, OPERATOR): """list_markets get_market get_prices get_statement follow_statements
         list_calendars get_calendar list_days get_calendar_prices get_invoice list_amendments
         get_product_prices get_calendar_product_prices""",
-    (OPERATOR, PARTICIPANT, READER, KEYLESS): "check_live check_ready get_metrics",
+    (OPERATOR, PARTICIPANT, READER, METER, KEYLESS): "check_live check_ready get_metrics",
 }
 ROLES = {name: roles for roles, names in ALLOWED.items() for name in names.split()}
 
@@ -85,4 +89,7 @@ def populate(service):
     work(service.database, study["variants"][0]["job"])
     spare = service.post("/keys", {"role": "reader"})
     ids = {"clearing_id": clearing_id, "study_id": study["id"], "key_id": spare["id"], "calendar_id": "daily"}
-    return {OPERATOR: service.operator, PARTICIPANT: acme, READER: service.reader()}, ids
+    meter = service.client(service.post("/keys", {"role": METER})["secret"])
+    readings = {"actuals": [{"id": "D1", "period": 1, "actual_mw": SECRET}]}
+    meter.put(f"/markets/{PUBLISHED}/actuals", json=readings).raise_for_status()
+    return {OPERATOR: service.operator, PARTICIPANT: acme, READER: service.reader(), METER: meter}, ids

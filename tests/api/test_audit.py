@@ -67,7 +67,7 @@ def test_every_change_leaves_one_event_and_no_secret(either):
     for _ in range(2):
         post(f"/clearings/{dropped}/cancel")
         post(f"/studies/{study}/cancel")
-    published = either.publish()["clearing"]
+    published = either.publish(coverage=0.9)["clearing"]
     assert news() == [
         ("clearing.start", "m", dropped),
         ("study.start", "m", study),
@@ -77,6 +77,10 @@ def test_every_change_leaves_one_event_and_no_secret(either):
         ("clearing.start", "m", published),
         ("clearing.publish", "m", published),
     ]
+    for _ in range(2):
+        operator.put("/markets/m/actuals", content="id,period,actual_mw\nD,1,5").raise_for_status()
+    post("/markets/m/reconcile")
+    assert news() == [("actuals.upload", "m", "m"), ("market.reconcile", "m", "m")]
     why = {"reason": "A reason"}
     post("/markets/m/void", why)
     post("/markets/m/reopen", why)

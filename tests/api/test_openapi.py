@@ -14,6 +14,8 @@ STORY = """register_participant issue_key list_participants list_keys register_n
     list_revisions move_gate close_market reopen_gate exclude_submission override_state list_initial_states
     set_reserve_products change_network get_readiness close_market start_clearing cancel_clearing
     start_clearing list_clearings get_clearing get_case get_result publish_clearing get_prices get_awards
+    put_actuals get_actuals list_actuals_revisions reconcile_market get_published_result
+    suggest_declarations get_scorecard
     get_statement follow_statements start_study list_studies get_study get_variant_result get_study_table
     get_flows get_study_report cancel_study delete_study create_calendar list_calendars get_calendar
     change_calendar submit_standing_offer submit_standing_bid submit_standing_uncertainty submit_standing_ftr

@@ -59,6 +59,11 @@ RULES = {
     "POST /console/calendars/{calendar_id}/standing": MEMBERS,
     "GET /console/calendars/{calendar_id}/template": MEMBERS,
     "POST /console/calendars/{calendar_id}/withdraw": MEMBERS,
+    "GET /console/markets/{market_id}/actuals": MEMBERS,
+    "POST /console/markets/{market_id}/actuals": OPERATOR,
+    "POST /console/markets/{market_id}/reconcile": OPERATOR,
+    "GET /console/markets/{market_id}/suggested-declarations": {"participant"},
+    "GET /console/scorecard": MEMBERS,
     "GET /console/upkeep": OPERATOR,
     "POST /console/upkeep": OPERATOR,
 }

@@ -1,7 +1,7 @@
 """The forecasts to declare for: `id`, `period` or `time`, and `forecast_mw`."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
@@ -52,7 +52,7 @@ def read_forecasts(
             record.refuse(column, "is above `capacity_mw`")
         series[name][when] = mw
     faults.raise_any()
-    return [Forecast(name, **({"kind": kind} | terms[name]), mw=mw) for name, mw in series.items()]
+    return [replace(Forecast(name, kind, mw=mw), **terms[name]) for name, mw in series.items()]
 
 
 def _id(record: Record) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
-from gridclear.app.formats.readings.moments import moments_spelled
 from gridclear.app.formats.readings.records import Record, read_records
 from gridclear.app.formats.sheets.cells import Faults, Value
+from gridclear.app.formats.sheets.periods import moments_spelled
 from gridclear.app.formats.sheets.values import DecimalMark, Names
 from gridclear.app.market.sizing import Past
 

@@ -1,6 +1,7 @@
 """A cell as a period: its number, or the time at which it begins."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cached_property
@@ -80,9 +81,7 @@ class Periods:
             raise ValueError("must be a period's number, or its start as in 2026-06-01 13:00")
         if not self.day.starts:
             raise ValueError("is a time, but this market has no `start`; give the period's number")
-        hour, zone = int(clock["hour"]), _zone(clock, header.endswith("utc"))
-        if clock["half"]:
-            hour = hour % 12 + 12 * (clock["half"] == "pm")
+        hour, zone = _hour(clock), _zone(clock, header.endswith("utc"))
         walls = self.day.starts if zone is None else [start.astimezone(zone) for start in self.day.starts]
         periods = [
             t
@@ -136,3 +135,46 @@ def _spells(text: str, day: date) -> bool:
     for year in (day.year, day.year % 100):
         orders += [(day.day, day.month, year), (day.month, day.day, year)]
     return parts in orders
+
+
+def moments_spelled(value: Value, day: Value | None, header: str, zone: tzinfo) -> dict[str, datetime]:
+    """What a time on any date may mean, by the part of the date that comes first: year, day or month.
+
+    `day` is the row's date, for a time that has none. `zone` holds where the time has no offset.
+    """
+    text = _text(value)
+    clock = _CLOCK.fullmatch(text if ":" in text else f"{text} 00:00")
+    found: dict[str, datetime] = {}
+    if clock is not None:
+        spelled = clock["day"] or ("" if day is None else _text(day).removesuffix(" 00:00:00"))
+        wall = _hour(clock), int(clock["minute"])
+        for first, (year, month, number) in _dates(spelled).items():
+            with suppress(ValueError, OverflowError):
+                moment = datetime(
+                    year, month, number, *wall, tzinfo=_zone(clock, header.endswith("utc")) or zone
+                )
+                found |= {first: moment} if 1900 <= year <= 2999 else {}
+    if not found:
+        raise ValueError("must be a date and a time, as in 2026-06-01 13:00")
+    return found
+
+
+def _dates(text: str) -> dict[str, tuple[int, int, int]]:
+    words = re.findall("[0-9]+|[a-z]+", re.sub(r"^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", text))
+    months = _MONTHS.split()
+    if len(words) != 3 or not all(word.isdigit() or word[:3] in months for word in words):
+        return {}
+    a, b, c = (int(word) if word.isdigit() else months.index(word[:3]) + 1 for word in words)
+    if len(words[0]) == 4 and words[0].isdigit():
+        return {"year": (a, b, c)}
+    year = c + 2000 * (c < 100)
+    orders = {"day": (year, b, a), "month": (year, a, b)}
+    # A month's name says which is which.
+    return {
+        first: parts for (first, parts), word in zip(orders.items(), words, strict=False) if word.isdigit()
+    }
+
+
+def _hour(clock: re.Match[str]) -> int:
+    hour = int(clock["hour"])
+    return hour % 12 + 12 * (clock["half"] == "pm") if clock["half"] else hour

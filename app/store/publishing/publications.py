@@ -46,6 +46,8 @@ class Publication(Model):
     calendar: str | None = None
     void_reason: str | None = None
     """Set in a version that voids the market. Its `clearing` is the one that is reversed."""
+    actuals_revision: int | None = None
+    """Set in a version that reconciles the market: the revision of the actuals that it used."""
 
 
 class PublicationReceipt(Publication):
@@ -73,8 +75,8 @@ def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublicatio
         raise Conflict(f"The market's published clearing is {current or 'none yet'}; {mend}.")
 
     warnings = [*readiness_warnings(tx, caller, market), *clearing_warnings(job)]
-    totals = dict.fromkeys(submitters(tx, market_id), 0) | _totals_cents(tx, result_id)
-    publication = _add_version(tx, caller, market, clearing_id, result_id, totals)
+    totals = dict.fromkeys(submitters(tx, market_id), 0) | totals_cents(tx, result_id)
+    publication = add_version(tx, caller, market, clearing_id, result_id, totals)
     if market.calendar is not None:
         keep_end_states(tx, market, publication.version, clearing_id, result_id)
         _release_holds(tx, market)
@@ -94,14 +96,18 @@ def void_market(tx: Connection, caller: Caller, market_id: str, voiding: Voiding
     if clearing_id is None:
         cause = "is void already" if market.published_version else "is not published; delete it instead"
         raise Conflict(f"The market {market_id!r} {cause}.")
-    publication = _add_version(tx, caller, market, clearing_id, write_result(tx, b""), {}, voiding.reason)
+    publication = add_version(tx, caller, market, clearing_id, write_result(tx, b""), {}, voiding.reason)
     amend(tx, caller, market_id, "market.void", voiding.reason, version=publication.version)
     return PublicationReceipt(**dict(publication), warnings=_next_day_warnings(tx, market))
 
 
 def readiness_warnings(tx: Connection, caller: Caller, market: Market) -> list[str]:
     """Those that would still hold after publishing a new clearing."""
-    return [one for one in read_readiness(tx, caller, market.id).warnings if one != OUT_OF_STEP]
+    warnings = [one for one in read_readiness(tx, caller, market.id).warnings if one != OUT_OF_STEP]
+    reconciled = publications.c.market == market.id, publications.c.actuals_revision.is_not(None)
+    if tx.scalar(sa.select(sa.exists().where(*reconciled))):
+        warnings.append("A new clearing has no excess charges until the market is reconciled again.")
+    return warnings
 
 
 def clearing_warnings(job: sa.RowMapping) -> list[str]:
@@ -109,7 +115,7 @@ def clearing_warnings(job: sa.RowMapping) -> list[str]:
     return job["summary"]["warnings"] + (unproven if job["summary"]["status"] == "feasible" else [])
 
 
-def _add_version(
+def add_version(
     tx: Connection,
     caller: Caller,
     market: Market,
@@ -117,11 +123,12 @@ def _add_version(
     result_id: int,
     totals: dict[str, int],
     void_reason: str | None = None,
+    actuals_revision: int | None = None,
 ) -> Publication:
     lock(tx, "feed")
     version = (market.published_version or 0) + 1
     row: dict[str, Any] = {"market": market.id, "version": version, "clearing": clearing_id}
-    row |= {"published_at": now(tx), "void_reason": void_reason}
+    row |= {"published_at": now(tx), "void_reason": void_reason, "actuals_revision": actuals_revision}
     tx.execute(publications.insert().values(**row, result=result_id, key_id=caller.key_id))
     _issue_statements(tx, market.id, version, totals)
     return Publication(**row, delivery_date=market.delivery_date, calendar=market.calendar)
@@ -182,7 +189,7 @@ def find_publication(tx: Connection, market_id: str, version: int | None) -> sa.
     return row
 
 
-def _totals_cents(tx: Connection, result_id: int) -> dict[str, int]:
+def totals_cents(tx: Connection, result_id: int) -> dict[str, int]:
     query = sa.select(entries.c.participant, sa.func.sum(entries.c.amount_cents))
     rows = tx.execute(query.where(entries.c.result == result_id).group_by(entries.c.participant))
     return {participant: int(cents) for participant, cents in rows}

@@ -21,7 +21,7 @@ from gridclear.app.store.sql.tables import entries, markets, publications, state
 _HEADS = (
     sa.select(
         statements,
-        *publications.c["clearing", "published_at", "void_reason"],
+        *publications.c["clearing", "published_at", "void_reason", "actuals_revision"],
         *markets.c["delivery_date", "calendar"],
     )
     .join_from(statements, publications)

@@ -72,7 +72,7 @@ def delete_market(tx: Connection, caller: Caller, market_id: str) -> Deleted:
     clearings = sorted(tx.scalars(sa.select(jobs.c.id).where(jobs.c.market == market_id)))
     _delete_jobs(tx, clearings)
     tx.execute(studies.update().where(studies.c.market == market_id).values(market=None))
-    for table in (tables.amendments, tables.revisions, tables.submissions):
+    for table in (tables.actuals, tables.amendments, tables.revisions, tables.submissions):
         tx.execute(table.delete().where(table.c.market == market_id))
     tx.execute(markets.delete().where(markets.c.id == market_id))
     note(

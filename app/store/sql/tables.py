@@ -356,6 +356,8 @@ publications = Table(
     _required("published_at", UtcTime),
     # A version that voids the market names the clearing that it reverses, and a result without rows.
     Column("void_reason", Text),
+    # Set in a version that reconciles the market. Its result is the clearing's, settled again.
+    Column("actuals_revision", Integer),
     Index(None, "result"),
 )
 
@@ -366,6 +368,34 @@ end_states = Table(
     Column("market", Text, primary_key=True),
     Column("version", Integer, primary_key=True),
     _required("states", Json),
+    sa.ForeignKeyConstraint(["market", "version"], ["publications.market", "publications.version"]),
+)
+
+# Append-only, as `revisions` is. A row holds all of an item's readings, as they stood after that upload.
+actuals = Table(
+    "actuals",
+    metadata,
+    Column("market", Text, ForeignKey("markets.id"), primary_key=True),
+    Column("collection", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("revision", Integer, primary_key=True),
+    _required("participant", Text),
+    _required("bus", Text),
+    _required("actual_mw", Json),
+    Column("submitted_mw", Json),
+    _required("key_id", Text),
+    _required("received_at", UtcTime),
+    Index(None, "participant"),
+)
+
+# What a scorecard needs of a participant's reconciled day.
+scored_days = Table(
+    "scored_days",
+    metadata,
+    Column("participant", Text, primary_key=True),
+    Column("market", Text, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    _required("figures", Json),
     sa.ForeignKeyConstraint(["market", "version"], ["publications.market", "publications.version"]),
 )
 

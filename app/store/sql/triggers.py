@@ -10,9 +10,9 @@ from sqlalchemy import Connection
 from gridclear.app.store.sql.database import is_postgres
 from gridclear.app.store.sql.tables import RESULT_ROWS
 
-_APPEND_ONLY = ("audit", "publications", "statements", "standing", "end_states")
+_APPEND_ONLY = ("audit", "publications", "statements", "standing", "end_states", "scored_days")
 #: These never change either, but they go with a market that is deleted unpublished.
-_MARKET_LOGS = ("revisions", "amendments")
+_MARKET_LOGS = ("revisions", "amendments", "actuals")
 _RESULT_ROWS = tuple(table.name for table in RESULT_ROWS)
 
 #: For each table that is fixed by publishing, the column of `publications` and its own that link the two.

@@ -1,0 +1,1 @@
+"""Meter readings, and what follows from them: reconciliations, suggested bounds and scorecards."""
