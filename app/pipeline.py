@@ -12,7 +12,7 @@ from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.options import ClearingOptions, Progress
 from gridclear.app.market.result import Result
 from gridclear.app.settlement.ledger import settle
-from gridclear.app.settlement.warnings import coverage_warnings, money_warnings
+from gridclear.app.settlement.warnings import money_warnings
 from gridclear.app.verification import verify
 from gridclear.app.verification.stress import stress_test
 
@@ -52,9 +52,7 @@ def clear_market(
             seconds={},
             versions=_versions(),
         )
-        warnings = (
-            result.warnings + money_warnings(outcome, result.settlement) + coverage_warnings(case.rules)
-        )
+        warnings = result.warnings + money_warnings(outcome, result.settlement) + case.rules.warnings()
         result = result.model_copy(update={"warnings": warnings})
     reporter.announce("verification")
     with clock.timing("verification"):

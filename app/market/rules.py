@@ -45,6 +45,16 @@ class Rules(Model):
     def charges_excess(self) -> bool:
         return self.coverage is not None and self.scheme == "robust"
 
+    def warnings(self) -> list[str]:
+        if self.charges_excess and not self.min_uncertainty_price:
+            return [
+                "`coverage` is set without `min_uncertainty_price`. An excess is then free wherever the UMP "
+                "is zero, as it is when all declare zero."
+            ]
+        if self.min_uncertainty_price and self.coverage is None:
+            return ["`min_uncertainty_price` has no effect, because `coverage` is not set."]
+        return []
+
     def why_no_excess(self) -> str | None:
         if self.coverage is None:
             return "There is nothing to reconcile: the market was cleared without `rules.coverage`."

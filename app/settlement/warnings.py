@@ -1,7 +1,6 @@
 """What an operator should know about the money before publishing it."""
 
 from gridclear.app.market.result import Outcome
-from gridclear.app.market.rules import Rules
 from gridclear.app.market.statements import Settlement
 from gridclear.app.market.wording import names_in_words
 
@@ -19,14 +18,3 @@ def money_warnings(outcome: Outcome, settlement: Settlement) -> list[str]:
     largest = sorted(paid, key=lambda entry: -entry.amount)
     payees = names_in_words((f"${entry.amount:,} to {entry.item}" for entry in largest), most=4)
     return [f"Make-whole is ${total:,}, large beside the day's offered cost of ${offered:,.2f}: {payees}."]
-
-
-def coverage_warnings(rules: Rules) -> list[str]:
-    if rules.charges_excess and not rules.min_uncertainty_price:
-        return [
-            "`coverage` is set without `min_uncertainty_price`. An excess is then free wherever the UMP is "
-            "zero, as it is when all declare zero."
-        ]
-    if rules.min_uncertainty_price and rules.coverage is None:
-        return ["`min_uncertainty_price` has no effect, because `coverage` is not set."]
-    return []

@@ -84,7 +84,7 @@ def test_the_suggestion_uploads_as_it_is_and_the_scorecard_prices_it(either):
     ok(east.post(f"/markets/{second}/uploads", content=sheet))
     assert ok(east.get(f"/markets/{second}/uncertainties/east"))["item"]["up_mw"] == [15] * 24
     assert town.operator.get(f"/markets/{second}/suggested-declarations").status_code == 403
-    town.run(DAYS[1])
+    either.publish(second)
     ok(put(town.operator, second, *READINGS))
     town.post(f"/markets/{second}/reconcile")
 
@@ -98,7 +98,7 @@ def test_the_suggestion_uploads_as_it_is_and_the_scorecard_prices_it(either):
 
 
 def test_a_bad_sheet_stores_nothing_and_an_unpublished_market_goes_with_its_readings(service):
-    service.load(farm())
+    assert "declare zero" in service.load(farm(rules={"min_uncertainty_price": 0}))["warnings"][0]
     service.post("/markets/m/close")
     answer = service.operator.put("/markets/m/actuals", content=SHEET + "gas,1,5\n")
     assert (answer.status_code, answer.json()["errors"][0]["row"]) == (422, 6)

@@ -272,7 +272,7 @@ def _market(row: sa.RowMapping) -> Market:
     state = "closed" if closed_at else "open"
     if row["published_version"] and closed_at:
         state = "void" if row["void_reason"] else "published"
-    warnings = []
+    warnings = Rules.model_validate(row["rules"]).warnings()
     if gate is not None and start is not None and gate > start:
         warnings.append("The gate falls after delivery begins, so participants can submit with hindsight.")
     fields = {name: row[name] for name in Market.model_fields if name in row}
