@@ -31,11 +31,13 @@ def test_the_operator_creates_changes_pauses_and_opens_a_calendar(console, town)
         True,
         900,
     )
+    charging = {"coverage": 0.9, "min_uncertainty_price": 2}
     assert operator.submit("/console/calendars/c", form | {"days_ahead": "soon"}).status_code == 422
-    operator.submit("/console/calendars/c", form | {"last_date": DAY_2})
+    operator.submit("/console/calendars/c", form | {"last_date": DAY_2} | charging)
     assert "Resume the calendar" in operator.submit("/console/calendars/c/pause", {"paused": "yes"}).text
     terms = town.get("/calendars/c")
     assert (terms["auto_publish"], terms["last_date"], terms["paused"]) == (False, DAY_2, True)
+    assert charging.items() <= terms["rules"].items()
     assert "48 × 30 min" in operator.submit("/console/calendars/c/days", {"date": DAY_1}).text
 
 

@@ -33,7 +33,7 @@ from gridclear.app.web.downloads import FileFormat, calendar_file, invoice_file
 router = new_router()
 
 _ALL = Window(limit=MAX_ITEMS)
-_RULES = "bus_budget", "system_budget", "price_cap", "price_floor", "shortage_price"
+_RULES = "bus_budget", "system_budget", "price_cap", "price_floor", "shortage_price", "coverage"
 
 AsFile = Annotated[FileFormat, Query(alias="format")]
 
@@ -132,8 +132,11 @@ def invoice_page(
 
 
 def _terms(fields: dict[str, str]) -> dict[str, Any]:
-    terms = with_numbers(fields, "period_minutes", "days_ahead", "time_limit_seconds", *_RULES)
+    terms = with_numbers(
+        fields, "period_minutes", "days_ahead", "time_limit_seconds", "min_uncertainty_price", *_RULES
+    )
     rules = {name: terms.pop(name, None) for name in _RULES}
+    rules["min_uncertainty_price"] = terms.pop("min_uncertainty_price", 0)
     rules["make_whole_must_run"] = bool(terms.pop("make_whole_must_run", None))
     options = {"time_limit_seconds": terms.pop("time_limit_seconds", None)}
     return (
