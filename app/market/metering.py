@@ -43,6 +43,8 @@ class Metering:
     capacities_mw: Mapping[MeterId, float | None]
     """Every item that may have readings."""
     _mw: dict[MeterId, dict[int, float | None]] = field(default_factory=lambda: defaultdict(dict))
+    _spans_stated: bool = False
+    """JSON states how many readings each period has, whereas a sheet's spacing must be inferred."""
 
     def meter(self, name: str, collection: str | None) -> MeterId:
         keys: list[MeterId] = [("offers", name), ("bids", name)]
@@ -70,13 +72,13 @@ class Metering:
         self._mw[key][minute] = mw
 
     def readings(self) -> dict[MeterId, Readings]:
-        means = {key: period_means(mw, self.period_minutes) for key, mw in self._mw.items()}
+        means = {key: self._means(mw) for key, mw in self._mw.items()}
         return {key: [found.get(t) for t in range(self.periods)] for key, found in means.items()}
 
     def warnings(self) -> list[str]:
         warnings = []
         for (_, name), mw in self._mw.items():
-            means = period_means(mw, self.period_minutes)
+            means = self._means(mw)
             read = {minute // self.period_minutes for minute, one in mw.items() if one is not None}
             if partial := [t + 1 for t in read if means[t] is None]:
                 when = periods_in_words(partial)
@@ -87,7 +89,7 @@ class Metering:
 
     def add_all(self, new: NewActuals) -> None:
         """Raises `InputError` with the faults of them all."""
-        faults = []
+        faults, self._spans_stated = [], True
         for k, reading in enumerate(new.actuals):
             blamed = "id"
             try:
@@ -110,6 +112,14 @@ class Metering:
                 )
         if faults:
             raise InputError(faults)
+
+    def _means(self, mw: Mapping[int, float | None]) -> dict[int, float | None]:
+        if not self._spans_stated:
+            return period_means(mw, self.period_minutes)
+        within: dict[int, dict[int, float | None]] = defaultdict(dict)
+        for minute, one in mw.items():
+            within[minute // self.period_minutes][minute] = one
+        return {t: period_means(own, self.period_minutes)[t] for t, own in within.items()}
 
     def _span(self, reading: NewReading) -> tuple[int, int]:
         """Its first minute, and how many it lasts."""

@@ -46,14 +46,20 @@ def test_reconcile_writes_a_result_that_verify_holds_to_the_meters(gridclear):
         "id,period,minute,actual_mw\nw,1,0,10\nw,1,30,20\nw,2,0,30\nw,2,30,41",
         [{"id": "w", "actual_mw": [10, 20, 30, 41]}],
         [{"id": "w", "period": 1, "actual_mw": 15}, {"id": "w", "period": 2, "actual_mw": 35.5}],
+        [{"id": "w", "period": 1, "actual_mw": 15}, {"id": "w", "period": 2, "actual_mw": [30, 41]}],
+        [{"id": "w", "period": 1, "actual_mw": [9, 16, 20]}, {"id": "w", "period": 2, "actual_mw": [30, 41]}],
     ],
 )
 def test_finer_readings_are_averaged_in_every_form(content):
     assert read(content).readings() == {("offers", "w"): [15, 35.5]}
 
 
-def test_a_period_that_lacks_a_finer_reading_is_missing():
-    metering = read("id,time,actual_mw\nw,00:00,10\nw,00:30,20\nw,01:00,30")
+@pytest.mark.parametrize(
+    "content",
+    ["id,time,actual_mw\nw,00:00,10\nw,00:30,20\nw,01:00,30", [{"id": "w", "actual_mw": [10, 20, 30, None]}]],
+)
+def test_a_period_that_lacks_a_finer_reading_is_missing(content):
+    metering = read(content)
     assert metering.readings() == {("offers", "w"): [15, None]}
     assert "lacks some of its finer readings in period 2" in metering.warnings()[0]
 
