@@ -67,8 +67,9 @@ def test_staying_out_is_charged_and_being_excluded_is_not(service):
     assert "still open" in refused(put(town.operator, market, *READINGS), 409)
     town.post(f"/markets/{market}/exclusions", {"collection": "bids", "id": "east", "reason": "In kW"})
     service.publish(market)
-    ok(put(town.operator, market, *READINGS, {"id": "mill", "period": 3, "actual_mw": 5}))
-    town.post(f"/markets/{market}/reconcile")
+    receipt = ok(put(town.operator, market, *READINGS, {"id": "mill", "period": 3, "actual_mw": 5}))
+    assert [(one["id"], len(one["periods"])) for one in receipt["missing"]] == [("mill", 23)]
+    assert town.post(f"/markets/{market}/reconcile")["missing"] == receipt["missing"]
     assert (town.paid()["owner-mill"], town.paid()["owner-east"]) == (-5 * 4, 0)
 
 

@@ -62,16 +62,7 @@ class MarketActuals(Model):
     missing: list[MissingReadings]
 
     def as_actuals(self) -> Actuals:
-        """With each resource that had no submission apart."""
-        silent = [
-            Unsubmitted(**one.model_dump(include=set(Unsubmitted.model_fields)))
-            for one in self.items
-            if one.submitted_mw is None
-        ]
-        given = {
-            (one.collection, one.id): one.actual_mw for one in self.items if one.submitted_mw is not None
-        }
-        return Actuals.of(given, silent)
+        return _as_actuals(self.items)
 
 
 class ActualsReceipt(Model):
@@ -139,7 +130,9 @@ def read_actuals(tx: Connection, caller: Caller, market_id: str) -> MarketActual
         current = submitted.get((row["collection"], row["id"]))
         items.append(_item(row).model_copy(update={"submitted_mw": current and current.submitted_mw}))
     reconciled = find_publication(tx, market_id, None).actuals_revision if market.published_version else None
-    found = Actuals.of({(one.collection, one.id): one.actual_mw for one in items})
+    found = _as_actuals(items)
+    # A gap in an unsubmitted resource's readings lifts the charge at its bus, as any other gap does.
+    positions += positions_of([], market.periods, found.unsubmitted)
     return MarketActuals(
         revision=tx.scalar(sa.select(sa.func.max(actuals.c.revision)).where(here)) or 0,
         reconciled_revision=reconciled,
@@ -194,3 +187,14 @@ def _meters(tx: Connection, market: Market) -> dict[MeterId, _Owned]:
 
 def _item(row: sa.RowMapping) -> ItemActuals:
     return ItemActuals(**{name: row[name] for name in ItemActuals.model_fields})
+
+
+def _as_actuals(items: list[ItemActuals]) -> Actuals:
+    """With each resource that had no submission apart."""
+    silent = [
+        Unsubmitted(**one.model_dump(include=set(Unsubmitted.model_fields)))
+        for one in items
+        if one.submitted_mw is None
+    ]
+    given = {(one.collection, one.id): one.actual_mw for one in items if one.submitted_mw is not None}
+    return Actuals.of(given, silent)
