@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridclear.app.market.actuals import Actuals, Meter, period_means, positions_in
+from gridclear.app.market.actuals import Actuals, Meter, MeterId, Readings, period_means, positions_in
 from gridclear.app.market.case import Case
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.network import Network
@@ -43,6 +43,17 @@ class Day:
         return [one for at in positions_in(self.case) for one in at.meters if one.id in self.history]
 
     def actuals(self) -> Actuals:
+        """What the history lacks goes as forecast, so it must not leave its neighbours at a bus unjudged."""
+        beside: dict[MeterId, Readings] = {
+            meter.key: meter.submitted_mw.tolist()
+            for position in positions_in(self.case)
+            if any(meter.id in self.history for meter in position.meters)
+            for meter in position.meters
+        }
+        return Actuals.of(beside | self.readings().by_meter())
+
+    def readings(self) -> Actuals:
+        """The history's own."""
         starts = self.case.period_starts() or []
         pasts = {meter.key: self.history[meter.id] for meter in self.meters()}
         return Actuals.of(
@@ -111,7 +122,7 @@ def stretches(cases: Sequence[Case], history: Mapping[str, Past]) -> list[list[D
 
 
 def _history_faults(day: Day) -> Iterator[Fault]:
-    actuals = day.actuals()
+    actuals = day.readings()
     for name in actuals.offers.keys() & actuals.bids.keys():
         yield Fault(("id",), "names both an offer and a bid, which the history cannot tell apart", name)
     for name, readings in actuals.offers.items():

@@ -74,6 +74,18 @@ def test_a_service_gives_the_same_and_keeps_no_study(replay, tmp_path):
     check_by_arithmetic()
 
 
+def test_an_item_without_a_history_leaves_its_owners_others_judged(replay):
+    bids = [TOWN, item("pump", demand_mw=5, participant="owner-wind")]
+    for k, day in enumerate(DAYS):
+        Path(f"{k}.json").write_text(tiny(OFFERS, bids, 2, start=day.start).model_dump_json())
+    settings = [{"name": "silent", "declarations": "none"}]
+    Path("plan.json").write_text(json.dumps({"rules": {"min_uncertainty_price": 1}, "settings": settings}))
+    assert replay().exit_code == 0
+    [silent] = Replay.model_validate_json(Path("out/replay.json").read_text()).settings
+    # The farm is 30 MW short for four hours, at $1 / (1 − 0.9).
+    assert (silent.realised.coverage.periods, silent.paid("Excess")) == (4, 4 * 30 * 10)
+
+
 def test_bounds_never_see_their_own_day():
     history = {"wind": {at: (50, 0 if at >= FIRST else 45) for at in HOURS[:-2]} | {HOURS[-1]: (50, 0)}}
     history["wind"] |= {FIRST + timedelta(hours=hour): (50, 0) for hour in range(4, 500)}
