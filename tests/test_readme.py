@@ -20,4 +20,4 @@ def test_every_public_name_can_be_imported():
 def test_links_between_pages_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+            assert (page.parent / target).stat().st_size, (page.name, target)
