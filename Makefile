@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test lint bench lock
+.PHONY: install run test lint docs bench lock
 
 install: .venv/.installed
 
@@ -17,6 +17,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Rewrites the manual's generated tables from the models, routes and commands.
+docs: install
+	$(BIN)/python -m docs.generate
 
 # The peers get an environment of their own, with the same pinned HiGHS.
 bench: .venv-bench/.installed

@@ -1,4 +1,4 @@
-# POSTGRES_PASSWORD=... docker compose up --build --wait; see docs/deployment.md.
+# POSTGRES_PASSWORD=... docker compose up --build --wait; see docs/reference/deployment.md.
 name: gridclear
 
 x-gridclear: &gridclear

@@ -10,28 +10,35 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 class Settings(BaseSettings):
     # The URLs may hold passwords, so neither an error nor a repr shows them.
     model_config = SettingsConfigDict(
-        env_prefix="GRIDCLEAR_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+        env_prefix="GRIDCLEAR_",
+        env_ignore_empty=True,
+        frozen=True,
+        hide_input_in_errors=True,
+        use_attribute_docstrings=True,
     )
 
     database_url: str | None = Field(default=None, repr=False)
-    """PostgreSQL or SQLite; by default a SQLite file in `data_dir`."""
+    """`postgresql://…` or `sqlite:///…`, in place of the embedded database."""
     broker_url: str | None = Field(default=None, repr=False)
-    """Redis, which wakes the workers; without it the service runs its own jobs."""
+    """`redis://…` or `rediss://…`. Without it, `serve` runs its own jobs, on either database."""
     broker_key_prefix: str = "gridclear:"
-    """Begins every Redis key, so that deployments can share a server."""
+    """Deployments that share a Redis database each need their own."""
     data_dir: Path = Path("gridclear-data")
+    """The embedded database's folder."""
     lease_seconds: float = Field(default=30, gt=0, le=86_400)
     """How long a silent worker keeps its job."""
     max_attempts: int = Field(default=3, ge=1)
+    """Attempts at a job whose worker or solver dies."""
     sweep_seconds: float = Field(default=5, gt=0, le=86_400)
-    """How often jobs without a worker are looked for."""
+    """How often each worker looks for closed gates and waiting jobs."""
     solver_memory_mb: int = Field(default=8192, ge=1)
-    """A solver that holds more than this is stopped."""
+    """A solver that uses more is stopped."""
     max_queued_jobs: int = Field(default=1000, ge=1)
     """Clearings and study variants that may wait at once."""
     max_body_mb: float = Field(default=8, gt=0, le=10_000)
     """The largest request body from a participant or a reader."""
     max_operator_body_mb: float = Field(default=64, gt=0, le=10_000)
+    """The largest from the operator."""
     max_requests_per_second: float = Field(default=500, gt=0, le=1e9)
     """For each key, in each API process."""
 

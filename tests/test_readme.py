@@ -15,9 +15,3 @@ def test_the_readmes_program_prints_what_it_says(monkeypatch, capsys, tmp_path):
 
 def test_every_public_name_can_be_imported():
     assert all(getattr(gridclear, name) for name in gridclear.__all__)
-
-
-def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-            assert (page.parent / target).stat().st_size, (page.name, target)

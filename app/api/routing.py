@@ -69,7 +69,7 @@ class _KeyedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
         parser = None if self.body_field is None else BodyParser(self.body_field.field_info)
-        roles = list(_roles(self.dependant))
+        roles = list(roles_of(self.dependant))
 
         async def handle_keyed(original: Request) -> Response:
             request = _ParsedRequest(original.scope, original.receive)
@@ -89,9 +89,9 @@ class _KeyedRoute(APIRoute):
         return handle_keyed
 
 
-def _roles(dependant: Dependant) -> Iterator[Role]:
+def roles_of(dependant: Dependant) -> Iterator[Role]:
     """The roles that a route's `call` names. A route that names none lets nobody in."""
     if isinstance(dependant.call, CallBy):
         yield from dependant.call.roles
     for inner in dependant.dependencies:
-        yield from _roles(inner)
+        yield from roles_of(inner)

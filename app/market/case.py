@@ -55,13 +55,16 @@ PeriodMinutes = Literal[5, 15, 30, 60]
 
 class Case(Model):
     format_version: Literal[1] = 1
+    """Every later release reads what this one writes."""
     name: Name = "market"
     periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]
+    """From 1 to 672."""
     period_minutes: PeriodMinutes = 60
+    """5, 15, 30 or 60."""
     start: Moment | None = None
-    """When the first period begins."""
+    """When period 1 begins, with its UTC offset."""
     time_zone: TimeZone = "UTC"
-    """The zone in which times are shown."""
+    """The IANA zone in which times are shown."""
     rules: Rules = Rules()
     network: Network
     offers: Annotated[list[Offer], Field(max_length=MAX_ITEMS)] = []
@@ -70,7 +73,7 @@ class Case(Model):
     ftrs: Annotated[list[Ftr], Field(max_length=MAX_ITEMS)] = []
     reserve_products: ReserveProducts = []
     held_by_market: Annotated[list[Id], Field(max_length=MAX_ITEMS)] = []
-    """The thermal offers whose initial state is the market's doing, so that their hold is not forced."""
+    """Ids of the thermal offers that the market itself left on, so that their first periods are not forced."""
 
     @property
     def period_hours(self) -> float:

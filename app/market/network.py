@@ -25,14 +25,14 @@ class Line(Model):
     from_bus: Id
     to_bus: Id
     reactance_pu: Annotated[float, Field(strict=True, ge=-1e4, le=1e4)]
-    """Negative for a series capacitor, and zero for a tie that holds its two buses at one angle."""
+    """Negative for a series capacitor, and zero for a tie between two buses."""
     limit_mw: Series[PositiveMw] | None = None
-    """In both directions. No limit given means none."""
+    """Above 0, in both directions. No limit by default."""
     emergency_limit_mw: Series[PositiveMw] | None = None
     """The limit after the loss of another line; `limit_mw` by default."""
     in_service: Flags = True
     phase_shift_degrees: Annotated[float, Field(strict=True, ge=-180, le=180)] = 0.0
-    """Flow is `base_mva` × (angle at `from_bus` − angle at `to_bus` − this shift) / `reactance_pu`."""
+    """A positive shift lowers the flow, by `base_mva` × the shift in radians / `reactance_pu`."""
 
 
 class Link(Model):
@@ -61,13 +61,16 @@ class Interface(Model):
 
 class Network(Model):
     buses: Annotated[list[Bus], Field(min_length=1, max_length=MAX_ITEMS)]
+    """Each has an `id`."""
     lines: Annotated[list[Line], Field(max_length=MAX_ITEMS)] = []
     contingencies: Annotated[list[Id], Field(max_length=MAX_ITEMS)] = []
-    """The lines whose loss, one at a time, the schedule must survive."""
+    """Ids of the lines whose loss, one at a time, the schedule must survive."""
     base_mva: Annotated[float, Field(strict=True, gt=0, le=1e6)] = 100.0
     """The base of the reactances. It matters only with phase shifts."""
     links: Annotated[list[Link], Field(max_length=MAX_ITEMS)] = []
+    """Each has `id`, `from_bus`, `to_bus`, and the series `max_mw` and `min_mw` (0; negative is backward)."""
     interfaces: Annotated[list[Interface], Field(max_length=MAX_ITEMS)] = []
+    """Each has `id`, `lines` (a weight for each line's id) and the series `limit_mw`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -113,24 +113,31 @@ class ThermalOffer(BaseOffer):
     min_load_cost: Series[HourlyCost] = 0.0
     """$ an hour at `min_mw`."""
     segments: Annotated[list[Segment], Field(max_length=MAX_STEPS)]
-    """Output above `min_mw`. Prices never fall."""
+    """Each has the series `up_to_mw` and `price`. Prices may be negative, and never fall."""
     max_mw: Series[SignedBoundedMw] | None = None
     """A derate: output and reserve stay below it."""
     available: Flags = True
     """False in the periods of an outage."""
     must_run: Flags = False
+    """True keeps the unit on."""
     startup_cost: Cost = 0.0
+    """$ for each start."""
     startup_steps: Annotated[list[StartupStep], Field(max_length=MAX_STEPS)] = []
-    """Higher start-up costs after longer times off; each replaces `startup_cost`."""
+    """Each has `hours_off` and `cost`: the cost of a start after at least that long off."""
     shutdown_cost: Cost = 0.0
+    """$ for each stop."""
     startup_mw: SignedBoundedMw | None = None
     """The most output in the period it starts; by default a positive `min_mw`, or else one ramp."""
     shutdown_mw: SignedBoundedMw | None = None
-    """The most output in the period before it stops, with the like default."""
+    """The same for the period before it stops."""
     ramp_up_mw_per_hour: BoundedMw | None = None
+    """No limit by default."""
     ramp_down_mw_per_hour: BoundedMw | None = None
+    """No limit by default."""
     min_up_hours: Hours = 0.0
+    """Rounded up to whole periods."""
     min_down_hours: Hours = 0.0
+    """Rounded up to whole periods."""
     initial_hours: SignedHours = -MAX_HOURS
     """Hours on (positive) or off (negative) when the day begins; long off by default."""
     initial_mw: SignedBoundedMw = 0.0
@@ -273,13 +280,15 @@ class StorageOffer(BaseOffer):
     final_mwh: Mwh | None = None
     """Stored energy at the end of the day; `initial_mwh` by default."""
     charge_mw: Series[Mw]
+    """The power limit at the grid."""
     discharge_mw: Series[Mw]
+    """The power limit at the grid."""
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     charge_price: Series[Price] = 0.0
-    """Its cost for each MWh drawn from the grid, apart from the energy, in $/MWh."""
+    """The unit's own cost in $/MWh, apart from the energy."""
     discharge_price: Series[Price] = 0.0
-    """Its cost for each MWh given to the grid, in $/MWh."""
+    """The unit's own cost in $/MWh, apart from the energy."""
     reserve_up: ReserveOffer | None = None
     reserve_down: ReserveOffer | None = None
     products: ProductOffers = {}
@@ -290,8 +299,9 @@ class StorageOffer(BaseOffer):
     standing_loss_per_hour: Loss = 0.0
     """The share of its stored energy that it loses in an hour."""
     final_min_mwh: Mwh | None = None
-    """With `final_max_mwh`, a range in place of `final_mwh`. Either may be left open."""
+    """A range in place of `final_mwh`. Either end may be left open."""
     final_max_mwh: Mwh | None = None
+    """A range in place of `final_mwh`. Either end may be left open."""
 
     @property
     def final_range_mwh(self) -> tuple[float, float]:

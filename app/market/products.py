@@ -14,15 +14,16 @@ from gridclear.app.market.network import repeated_ids
 class ReserveProduct(Model):
     id: Id
     direction: Literal["up", "down"]
+    """`up` or `down`."""
     requirement_mw: Series[Mw]
     buses: Annotated[list[Id], Field(min_length=1, max_length=MAX_ITEMS)] | None = None
     """The zone that provides it and pays for it; the whole network by default."""
     response_minutes: Annotated[float, Field(strict=True, gt=0, le=1440)] | None = None
-    """A thermal unit can provide what it can ramp in this time."""
+    """A thermal unit provides at most what it can ramp in this time."""
     shortage_price: PositivePrice | None = None
     """$/MW an hour at which the requirement may go unmet; `rules.reserve_shortage_price` by default."""
     counts_toward: Annotated[list[Id], Field(max_length=MAX_PRODUCTS)] = []
-    """Other products whose requirements it also meets, with those that they count toward."""
+    """Ids of other products, in the same direction, whose requirements it also meets."""
 
     def covers(self, bus: str) -> bool:
         return self.buses is None or bus in self.buses

@@ -16,8 +16,9 @@ class Rules(Model):
     bus_budget: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
     """Λ: the share of each bus's declared bound that the schedule must withstand."""
     system_budget: Annotated[float, Field(strict=True, ge=0, le=MAX_ITEMS)] | None = None
-    """Λ^Δ: how many buses may be at their bounds at once. It may be fractional; all by default."""
+    """How many buses may be at their bounds at once; all by default. It may be fractional."""
     scheme: Literal["robust", "traditional"] = "robust"
+    """`robust` or `traditional`."""
     line_limits: StrictBool = True
     """False drops every line limit and contingency."""
     shortage_price: PositivePrice | None = None
@@ -25,19 +26,19 @@ class Rules(Model):
     reserve_shortage_price: PositivePrice | None = None
     """$/MW an hour at which a bus may leave its uncertainty uncovered."""
     price_cap: PositivePrice | None = None
-    """The highest price that an offer or a bid may name, in $/MWh. It does not limit the LMP."""
+    """The highest price that an offer or a bid may name, in $/MWh."""
     price_floor: Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=0)] | None = None
     """The lowest; zero or less."""
     gap: Annotated[float, Field(strict=True, ge=0, lt=1)] = 0.001
     """The clearing stops once its cost is proven within this share of the optimum."""
     pricing: Literal["fixed", "extended"] = "fixed"
-    """`extended` takes prices from the LP relaxation, so start-up and minimum-load costs reach them."""
+    """`extended` lets start-up and minimum-load costs reach the prices."""
     make_whole_must_run: StrictBool = True
-    """False leaves the periods that a unit forced on itself out of its make-whole payment."""
+    """False leaves forced periods out of make-whole payments."""
     overload_price: PositivePrice | None = None
-    """$/MW an hour at which the limit of a line or an interface may be passed."""
+    """$/MW an hour at which the limit of a line or an interface may be exceeded."""
     coverage: CoverageShare | None = None
-    """c: with it, a deviation beyond its declaration is charged, so that the c-quantile is the best bound."""
+    """The share of periods that a declaration should cover, up to 0.999. It turns on excess charges."""
     min_uncertainty_price: Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)] = 0.0
     """With `coverage`, the least $/MW an hour at which declarations and their excess are charged."""
 

@@ -69,7 +69,7 @@ def test_every_route_documents_its_key_its_problems_and_a_safe_retry(service):
 
 
 def test_the_manual_names_every_route(service):
-    manual = (ROOT / "docs/api.md").read_text()
+    manual = (ROOT / "docs/reference/api.md").read_text()
     for _, path, _ in operations(service).values():
         shown = re.sub(r"/(bids|uncertainties|ftrs)", "/offers", path.removeprefix("/v1"))
         assert re.search(re.sub(r"{\w+}", r"{\\w+}", shown) + "[`?]", manual), path

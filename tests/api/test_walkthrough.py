@@ -14,7 +14,7 @@ BREAK = "<end of block>"
 
 @pytest.mark.skipif(not (shutil.which("curl") and shutil.which("bash")), reason="needs curl and bash")
 def test_the_walkthrough_runs_and_prints_what_it_shows(tmp_path):
-    page = (ROOT / "docs/walkthrough.md").read_text()
+    page = (ROOT / "docs/guides/integrator.md").read_text()
     blocks = re.findall(r"```sh\n(.*?)```\s*(?:```text\n(.*?)```)?", page, re.DOTALL)
     script = "".join(f"{commands}echo '{BREAK}'\n" for commands, _ in blocks)
     with Stack(tmp_path) as stack:

@@ -129,7 +129,8 @@ def test_the_manuals_programs_print_what_they_say(live, monkeypatch, capsys):
     monkeypatch.chdir(SIX_BUS.parent)
     monkeypatch.setenv("GRIDCLEAR_URL", live.url)
     monkeypatch.setenv("GRIDCLEAR_KEY", live.key)
-    program = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(), re.DOTALL))
+    manual = (ROOT / "docs/reference/python.md").read_text()
+    program = "".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL))
     exec(program, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", program, re.MULTILINE)
 

@@ -9,7 +9,7 @@ from gridclear.app.pipeline import clear_market
 from tests.formats.awkward import CASE, OWNER
 from tests.markets import ROOT, SIX_BUS, item, thermal, tiny
 
-MANUAL = (ROOT / "docs/tables.md").read_text()
+MANUAL = (ROOT / "docs/reference/tables.md").read_text()
 
 
 @pytest.fixture(scope="module")

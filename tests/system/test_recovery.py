@@ -13,7 +13,7 @@ from tests.system.deployment import QUICK, SixBusDay
 from tests.system.operations import clearing_at_closure, finished, ok
 from tests.system.servers import Postgres, program
 
-MANUAL = (ROOT / "docs/deployment.md").read_text()
+MANUAL = (ROOT / "docs/reference/deployment.md").read_text()
 
 
 def sqlite_in(folder):

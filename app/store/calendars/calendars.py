@@ -48,6 +48,7 @@ class NewCalendar(Model):
     time_zone: TimeZone
     period_minutes: PeriodMinutes = 60
     rules: CalendarRules = CalendarRules()
+    """As for a market, but `make_whole_must_run` is false by default."""
     first_date: DeliveryDate
     last_date: DeliveryDate | None = None
     """Without it, the calendar runs on."""
@@ -61,7 +62,7 @@ class NewCalendar(Model):
     paused: StrictBool = False
     """A paused calendar opens no day by itself. Its open days go on."""
     reserve_products: ReserveProducts = []
-    """Their series span a day of 24 hours, and follow the local clock."""
+    """Their series span 24 hours, and follow the local clock."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
