@@ -52,7 +52,7 @@ def put_actuals(
 
 @router.get("/markets/{market_id}/actuals")
 def get_actuals(call: MemberOrMeter, market_id: MarketPath) -> MarketActuals:
-    """The readings that stand, and those that are missing. A participant sees its own alone."""
+    """The current readings, and those that are missing. A participant sees its own alone."""
     return call.read(lambda tx, who: actuals.read_actuals(tx, who, market_id))
 
 
@@ -87,7 +87,7 @@ def suggest_declarations(
         float | None, Query(gt=0, le=MOST_COVERAGE, description="By default the market's.")
     ] = None,
 ) -> Suggestion | Response:
-    """Bounds for your present bids and renewables, from your stored actuals. A file uploads as it is."""
+    """Bounds for your current bids and renewables, from your stored actuals. The file is ready to upload."""
     suggestion = call.read(lambda tx, who: suggestions.suggest_declarations(tx, who, market_id, coverage))
     return suggestion if wanted == "json" else suggestion_file(suggestion, market_id, wanted)
 

@@ -52,13 +52,13 @@ def reopen_gate(call: OperatorPost, market_id: MarketPath, change: Annotated[Reo
 def exclude_submission(
     call: OperatorPost, market_id: MarketPath, asked: Annotated[Exclusion, _EXCLUSION]
 ) -> Amendment:
-    """Leave a submission's present revision out of the clearings to come."""
+    """Leave a submission's current revision out of later clearings."""
     return call.write(Amendment, lambda tx, who: mending.exclude(tx, who, market_id, asked))
 
 
 @router.get("/markets/{market_id}/states")
 def list_initial_states(call: Member, market_id: MarketPath) -> InitialStates:
-    """The state that each unit and store begins from, and its source. A participant sees its own alone."""
+    """The state that each thermal or storage unit begins from, and its source. A participant sees its own alone."""
     return call.read(lambda tx, who: cases.initial_states(tx, who, market_id))
 
 
@@ -66,7 +66,7 @@ def list_initial_states(call: Member, market_id: MarketPath) -> InitialStates:
 def override_state(
     call: OperatorPost, market_id: MarketPath, asked: Annotated[StateOverride, _OVERRIDE]
 ) -> Amendment:
-    """Set a unit's or a store's initial state, in place of the one that is carried or stated."""
+    """Set a thermal or storage unit's initial state, in place of the one that is carried or stated."""
     return call.write(Amendment, lambda tx, who: mending.override_state(tx, who, market_id, asked))
 
 
@@ -82,7 +82,7 @@ def set_reserve_products(
 def change_network(
     call: OperatorPost, market_id: MarketPath, change: Annotated[NetworkChange, _OUTAGE]
 ) -> Market:
-    """Take out or derate a line, link or interface. `warnings` tells of rights that no longer fit."""
+    """Take out or derate a line, link or interface. `warnings` names FTRs that no longer fit."""
     return call.write(Market, lambda tx, who: mending.change_network(tx, who, market_id, change))
 
 

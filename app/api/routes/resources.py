@@ -37,7 +37,7 @@ def delete_resource(
     resource_id: Annotated[Id, Path(examples=["G1"])],
     network: Annotated[Id, Query(examples=["two-bus"])],
 ) -> Resource:
-    """What was submitted for it stands until it is withdrawn."""
+    """Its current submissions count until they are withdrawn."""
     return call.write(
         Resource, lambda tx, who: resources.delete_resource(tx, who, network, kind, resource_id)
     )

@@ -181,7 +181,7 @@ def submitters(tx: Connection, market_id: str) -> set[str]:
 def open_market_with(
     tx: Connection, network_id: str, *, collection: str, id: str, participant: str
 ) -> str | None:
-    """An open market on this network in which that submission stands, if there is one."""
+    """An open market on this network that has a current submission with that id, if there is one."""
     which = equal_to(revisions, collection=collection, id=id, participant=participant)
     on_network = sa.select(markets.c.id).where(markets.c.network == network_id, markets.c.closed_at.is_(None))
     query = _LATEST.where(*which, revisions.c.market.in_(on_network), revisions.c.item.is_not(None))

@@ -209,6 +209,6 @@ def require_submitter(caller: Caller, collection: Collection) -> None:
 
 def require_expected(replaced: RevisionHead | None, expected: Expected) -> None:
     if replaced is None:
-        raise StaleRevision("There is no submission to match; send it without a condition.")
+        raise StaleRevision("There is no current submission for `If-Match` to match; leave that header out.")
     if expected.revisions is not None and replaced.revision not in expected.revisions:
         raise StaleRevision(f'The submission is at revision "{replaced.revision}"; read it and try again.')

@@ -64,7 +64,7 @@ def register_resource(tx: Connection, caller: Caller, resource: Resource) -> Res
 def delete_resource(
     tx: Connection, caller: Caller, network_id: str, kind: ResourceKind, resource_id: str
 ) -> Resource:
-    """End the right to submit for a resource. What was submitted stands until it is withdrawn."""
+    """End the right to submit for a resource. Its current submissions count until they are withdrawn."""
     caller.require("operator")
     found = resources.delete().where(*equal_to(resources, network=network_id, kind=kind, id=resource_id))
     row = tx.execute(found.returning(*_SHOWN)).mappings().first()
