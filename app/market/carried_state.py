@@ -26,7 +26,14 @@ class State(Model):
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:
         if self.initial_mwh is not None and (self.initial_hours, self.initial_mw) != (None, None):
-            refuse([Fault(("initial_mwh",), "is a store's; give it without `initial_hours` or `initial_mw`")])
+            refuse(
+                [
+                    Fault(
+                        ("initial_mwh",),
+                        "is for a storage unit; give it without `initial_hours` or `initial_mw`",
+                    )
+                ]
+            )
         if self.initial_mw is not None and self.initial_hours is None:
             refuse([Fault(("initial_hours",), "is required with `initial_mw`")])
         return self

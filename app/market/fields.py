@@ -52,7 +52,7 @@ def _not_reserved(name: str) -> str:
     if name == OPERATOR:
         raise ValueError(f"{OPERATOR!r} is the market's own account; choose another id")
     if name in (".", ".."):
-        raise ValueError("cannot stand in the address of a statement; choose another id")
+        raise ValueError("cannot be used in a URL; choose another id")
     return name
 
 

@@ -110,7 +110,10 @@ def _figures(model: Model, quantity: Quantity, at: Location) -> Iterator[tuple[L
 
 def length_faults(model: Model, periods: int) -> list[Fault]:
     return [
-        Fault(at, f"has {len(values)} values for {periods} periods; give one a period, or a single number")
+        Fault(
+            at,
+            f"has {len(values)} values for {periods} periods; give one for each period, or a single number",
+        )
         for at, values in listed_series(model)
         if len(values) != periods
     ]

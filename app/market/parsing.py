@@ -13,7 +13,7 @@ from gridclear.app.market.offers import KINDS_IN_WORDS, OFFER_KINDS
 _M = TypeVar("_M", bound=BaseModel)
 
 _PLAIN_MESSAGES = {
-    "extra_forbidden": "is not a known field; remove it or mend its spelling",
+    "extra_forbidden": "is not a known field; remove it or correct its spelling",
     "missing": "is required",
     "finite_number": "must be a finite number, not NaN or infinity",
     "union_tag_invalid": f"has an unknown `kind`; it must be {KINDS_IN_WORDS}",

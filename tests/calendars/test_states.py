@@ -84,12 +84,12 @@ def test_a_published_day_stands_when_yesterday_is_published_again_and_both_say_s
     town.calendar()
     first, second = town.run(DAY_1), town.run(DAY_2)
     assert (
-        f"{DAY_2} is published, and began from other"
+        f"{DAY_2} is published, and its initial states are now out of date"
         in republish_with_less_demand(town, first)["warnings"][-1]
     )
     town.turn()
     assert town.day(DAY_2)["published_version"] == 1
-    assert "no longer join" in town.get(f"/markets/{second}/readiness")["warnings"][-1]
+    assert "initial states are out of date" in town.get(f"/markets/{second}/readiness")["warnings"][-1]
 
 
 def test_the_operator_overrides_a_state_with_a_reason_that_only_its_owner_sees(town):

@@ -130,7 +130,7 @@ def get_submission(
     row = tx.execute(query).mappings().first()
     if row is None:
         # A rival's submission gets the same answer as none at all.
-        raise NotFound(f"You can see no {item_id!r} among the {collection} of {market_id!r}.")
+        raise NotFound(f"Your key finds no {item_id!r} among the {collection} of {market_id!r}.")
     return _revision(row)
 
 

@@ -143,7 +143,8 @@ def _require_day_before(tx: Connection, market: Market) -> None:
         else yesterday >= get_calendar(tx, market.calendar).next_date
     ):
         raise _Held(
-            "previous_day_unpublished", f"It begins where {yesterday} ends, which is not published yet."
+            "previous_day_unpublished",
+            f"Its initial states come from {yesterday}, which is not published yet.",
         )
 
 

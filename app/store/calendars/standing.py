@@ -122,7 +122,7 @@ def get_standing(
     row = tx.execute(query).mappings().first()
     if row is None:
         # A rival's submission gets the same answer as none at all.
-        raise NotFound(f"You can see no {item_id!r} among the standing {collection} of {calendar_id!r}.")
+        raise NotFound(f"Your key finds no {item_id!r} among the standing {collection} of {calendar_id!r}.")
     return Standing.model_validate(row)
 
 
@@ -176,9 +176,7 @@ def _record(
             and old.item
             and (old.from_date, old.to_date) != (dates.from_date, dates.to_date)
         ):
-            notes[key].append(
-                "It replaces a standing submission with other dates, which no longer counts at all."
-            )
+            notes[key].append("The earlier standing submission had other dates, and no longer counts at all.")
         head: dict[str, Any] = {
             "collection": change.collection,
             "id": change.id,

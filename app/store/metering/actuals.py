@@ -112,7 +112,7 @@ def put_actuals(tx: Connection, caller: Caller, market_id: str, metering: Meteri
     if market.start and now(tx) < market.start + timedelta(hours=market.periods * market.period_hours):
         warnings.append("Delivery has not ended. Check that these readings are for this market.")
     if after.reconciled_revision not in (None, after.revision):
-        warnings.append("The statements rest on earlier readings until the market is reconciled again.")
+        warnings.append("The statements use the earlier readings until the market is reconciled again.")
     changed = [str(row["id"]) for row in rows]
     return ActualsReceipt(revision=after.revision, changed=changed, missing=after.missing, warnings=warnings)
 

@@ -151,8 +151,8 @@ def _next_day_warnings(tx: Connection, market: Market) -> list[str]:
     if following is None or not is_out_of_step(tx, get_market(tx, following.market)):
         return []
     return [
-        f"{following.delivery_date} is published, and began from other states than it would now. "
-        "It stands unless you clear and publish it again."
+        f"{following.delivery_date} is published, and its initial states are now out of date. "
+        "It stays in force unless you clear and publish it again."
     ]
 
 
