@@ -54,7 +54,7 @@ class Runner:
                 log.info("attempt %d ended: %s", lease.attempt, self._attempt(lease, keeper), extra=about)
             return True
         except _OUTAGES as error:
-            log.warning("jobs are left to the sweep, as the database is away: %s", error)
+            log.warning("jobs are left to the sweep, as the database is unavailable: %s", error)
         except Exception:
             log.exception("jobs are left to the sweep, as the worker failed")
         return False

@@ -60,9 +60,7 @@ class Metrics:
         yield GaugeMetricFamily(
             "gridclear_oldest_queued_job_age_seconds", "0 when nothing waits.", health.oldest_queued_seconds
         )
-        held = GaugeMetricFamily(
-            "gridclear_held_days", "Calendars' days that cannot go on.", labels=["cause"]
-        )
+        held = GaugeMetricFamily("gridclear_held_days", "Calendar days that are held up.", labels=["cause"])
         for cause, count in days.held_days.items():
             held.add_metric([cause], count)
         yield held

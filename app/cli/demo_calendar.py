@@ -37,7 +37,7 @@ def run_calendar(operator: Client, days: int) -> tuple[str, dict[str, str]]:
     operator.submit_standing(calendar, ftrs=case.ftrs)
     reader_key = operator.issue_key("reader")
     operator.change_calendar(calendar, paused=False)
-    out.print("These are standing submissions, and from here on nobody calls the service but to read.")
+    out.print("These are standing submissions, so the calendar now runs each day by itself.")
     for day in (first + timedelta(k) for k in range(days)):
         market = _published(operator, calendar, day)
         states = ", ".join(

@@ -20,14 +20,14 @@ CaseFile = Annotated[Path, typer.Argument(metavar="CASE.json", help="The market.
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.json", help="A result of its clearing.")]
 Gap = Annotated[
     float | None,
-    typer.Option(help="The share of the optimum to come within. By default the case's, or 0.001."),
+    typer.Option(help="Stop within this share of the optimal cost. By default the case's, or 0.001."),
 ]
 BusBudget = Annotated[float | None, typer.Option(help="The share of each bus's declared bound to withstand.")]
 SystemBudget = Annotated[float | None, typer.Option(help="How many buses may be at their bounds at once.")]
 Pricing = Annotated[
     Literal["fixed", "extended"] | None,
     typer.Option(
-        help="Extended prices take in start-up and minimum-load costs. By default the case's, or fixed."
+        help="Extended prices include start-up and minimum-load costs. By default the case's, or fixed."
     ),
 ]
 DecimalMark = Annotated[

@@ -26,7 +26,8 @@ def _list_of(example: str, meaning: str) -> Any:
 def study(
     case_file: Annotated[Path, typer.Argument(metavar="CASE.json", help="The base case.")],
     study_file: Annotated[
-        Path | None, typer.Argument(metavar="[STUDY.json]", help="Named variants; flags alone also do.")
+        Path | None,
+        typer.Argument(metavar="[STUDY.json]", help="Named variants. Without it, the flags make them."),
     ] = None,
     system_budget: Annotated[list[str] | None, _list_of("1,2,all", "System budgets")] = None,
     bus_budget: Annotated[list[str] | None, _list_of("0.2,0.25,0.3", "Bus budgets")] = None,

@@ -40,7 +40,10 @@ def submit(
         str | None,
         typer.Option("--from", metavar="DATE", help="With --calendar: the first day that they count."),
     ] = None,
-    to_date: Annotated[str | None, typer.Option("--to", metavar="DATE", help="And the last.")] = None,
+    to_date: Annotated[
+        str | None,
+        typer.Option("--to", metavar="DATE", help="With --calendar: the last day that they count."),
+    ] = None,
     url: Annotated[
         str, typer.Option(envvar="GRIDCLEAR_URL", help="The service's address.")
     ] = f"http://{LOOPBACK}:{DEFAULT_PORT}",

@@ -411,7 +411,7 @@ class Client:
             waited = monotonic() - began
             left = float("inf") if timeout_seconds is None else timeout_seconds - waited
             if left <= 0:
-                raise TimeoutError(f"the clearing {clearing} is still {found.state}, and goes on")
+                raise TimeoutError(f"the clearing {clearing} is still {found.state}, and was not cancelled")
             sleep(min(_pause_seconds(waited), left))
         return found
 

@@ -49,7 +49,11 @@ def _wake(waker: Callable[[str], None], job_ids: Sequence[str]) -> None:
         try:
             waker(job_id)
         except Exception as error:
-            _log.warning("No worker was woken; the sweep will: %s", error, extra={"clearing_id": job_id})
+            _log.warning(
+                "no worker was woken, so the job waits for the sweep: %s",
+                error,
+                extra={"clearing_id": job_id},
+            )
             return
 
 
