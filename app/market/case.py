@@ -73,7 +73,7 @@ class Case(Model):
     ftrs: Annotated[list[Ftr], Field(max_length=MAX_ITEMS)] = []
     reserve_products: ReserveProducts = []
     held_by_market: Annotated[list[Id], Field(max_length=MAX_ITEMS)] = []
-    """Ids of the thermal offers that the market itself left on, so that their first periods are not forced."""
+    """Ids of thermal offers that the market itself left on, so that their first periods are not forced."""
 
     @property
     def period_hours(self) -> float:

@@ -58,7 +58,7 @@ def exclude_submission(
 
 @router.get("/markets/{market_id}/states")
 def list_initial_states(call: Member, market_id: MarketPath) -> InitialStates:
-    """The state that each thermal or storage unit begins from, and its source. A participant sees its own alone."""
+    """Each thermal or storage unit's initial state, and its source. A participant sees its own alone."""
     return call.read(lambda tx, who: cases.initial_states(tx, who, market_id))
 
 
@@ -66,7 +66,7 @@ def list_initial_states(call: Member, market_id: MarketPath) -> InitialStates:
 def override_state(
     call: OperatorPost, market_id: MarketPath, asked: Annotated[StateOverride, _OVERRIDE]
 ) -> Amendment:
-    """Set a thermal or storage unit's initial state, in place of the one that is carried or stated."""
+    """Override a thermal or storage unit's initial state."""
     return call.write(Amendment, lambda tx, who: mending.override_state(tx, who, market_id, asked))
 
 
