@@ -1,7 +1,7 @@
 """`gridclear submit`: send a file to a running service."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -10,6 +10,7 @@ import typer
 
 from gridclear.app.cli.inputs import DecimalMark, blamed_on, holds_json
 from gridclear.app.cli.output_file import check_writable, write_whole
+from gridclear.app.cli.receipts import show_receipts
 from gridclear.app.cli.serve import DEFAULT_PORT, LOOPBACK
 from gridclear.app.cli.terminal import Exit, err, fail, out, to_the_cent
 
@@ -49,6 +50,10 @@ def submit(
         typer.Option(help="What the file holds, if its fields do not show it."),
     ] = None,
     decimal: DecimalMark = None,
+    mode: Annotated[
+        Literal["replace", "update"] | None,
+        typer.Option(help="For a spreadsheet: `update` changes only the cells given. `replace` by default."),
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file, and store nothing.")] = False,
     clear: Annotated[
         bool, typer.Option("--clear", help="For a whole case: close the gate, clear it and wait.")
@@ -79,6 +84,11 @@ def submit(
     if output:
         check_writable(output, file)
 
+    if mode == "update" and (is_json or document is not None):
+        fail(
+            Exit.BAD_INPUT,
+            "--mode update is for a sheet of submissions; JSON and a case go in whole",
+        )
     if isinstance(document, dict) and document.keys() & {"network", "periods"}:
         if calendar:
             fail(Exit.BAD_INPUT, f"--calendar takes submissions, and {file} is a whole case")
@@ -102,14 +112,14 @@ def submit(
     with service_client(url, file) as client:
         dates: dict[str, Any] = {"from_date": from_date, "to_date": to_date} if calendar else {}
         if batch:
-            send: Callable[..., list[Receipt]] = client.submit_standing if calendar else client.submit
+            send: Callable[..., Sequence[Receipt]] = client.submit_standing if calendar else client.submit
             receipts = send(target, **batch, **dates)
         else:
             upload = client.upload_standing if calendar else client.upload
             receipts = upload(
-                target, content, collection=collection, decimal=decimal, dry_run=dry_run, **dates
+                target, content, collection=collection, decimal=decimal, dry_run=dry_run, mode=mode, **dates
             )
-    return _show_receipts(receipts, f"{'calendar' if calendar else 'market'} {target}", dry_run)
+    return show_receipts(receipts, f"{'calendar' if calendar else 'market'} {target}", dry_run)
 
 
 def _case_in_workbook(content: bytes) -> dict[str, Any] | None:
@@ -186,18 +196,6 @@ def service_client(url: str, subject: Path | str) -> Iterator["Client"]:
             fail(Exit.BAD_INPUT, f"GRIDCLEAR_KEY: {error.detail}")
         causes = "\n".join(map(str, error.errors)) or error.detail
         fail(Exit.BAD_INPUT, f"{subject} was refused:\n{causes}")
-
-
-def _show_receipts(receipts: list["Receipt"], target: str, dry_run: bool) -> None:
-    for receipt in receipts:
-        out.print(f"  {receipt.collection:<13} {receipt.id}, revision {receipt.revision}")
-        for note in receipt.notes:
-            out.print(f"    {note}", style="dim")
-    count = f"{len(receipts)} submission{'' if len(receipts) == 1 else 's'}"
-    if dry_run:
-        out.print(f"Dry run: the {target} would accept {count}. Nothing was stored.")
-    else:
-        out.print(f"The {target} accepted {count}.")
 
 
 def _clear(url: str, market: str, output: Path | None) -> None:

@@ -58,6 +58,22 @@ class Receipt(Answer):
     notes: list[str] = []
 
 
+class FieldChange(Answer):
+    field: str
+    before: Any
+    after: Any
+    periods: list[int] = []
+    reset: bool = False
+
+
+class UploadReceipt(Receipt):
+    """With the figures as they were read, and what changes from the revision that it `replaces`."""
+
+    figures: dict[str, Any] = {}
+    replaces: int | None = None
+    changes: list[FieldChange] = []
+
+
 class IssuedKey(Answer):
     id: str
     secret: str | None = Field(repr=False)

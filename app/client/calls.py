@@ -86,9 +86,14 @@ class Client:
         collection: str | None = None,
         decimal: Literal["point", "comma"] | None = None,
         dry_run: bool = False,
-    ) -> list[answers.Receipt]:
-        """Submit a CSV or xlsx file, all or nothing. A dry run checks it and stores nothing."""
-        return self._upload(file, "markets", market, dry_run=dry_run, collection=collection, decimal=decimal)
+        mode: Literal["replace", "update"] | None = None,
+    ) -> list[answers.UploadReceipt]:
+        """Submit a CSV or xlsx file, all or nothing. A dry run checks it and stores nothing.
+
+        The mode `update` changes only the cells that the file gives.
+        """
+        query = {"dry_run": dry_run, "collection": collection, "decimal": decimal, "mode": mode}
+        return self._upload(file, "markets", market, **query)
 
     def market(self, market: str) -> answers.Market:
         return self._get(answers.Market, "markets", market)
@@ -206,8 +211,9 @@ class Client:
         collection: str | None = None,
         decimal: Literal["point", "comma"] | None = None,
         dry_run: bool = False,
-    ) -> list[answers.Receipt]:
-        query = {"dry_run": dry_run, "collection": collection, "decimal": decimal}
+        mode: Literal["replace", "update"] | None = None,
+    ) -> list[answers.UploadReceipt]:
+        query = {"dry_run": dry_run, "collection": collection, "decimal": decimal, "mode": mode}
         return self._upload(file, "calendars", calendar, **query, **_between(from_date, to_date))
 
     def standing(self, calendar: str, collection: str) -> list[answers.Standing]:
@@ -518,10 +524,10 @@ class Client:
 
     def _upload(
         self, file: str | PathLike[str] | bytes, /, *path: str, **query: Any
-    ) -> list[answers.Receipt]:
+    ) -> list[answers.UploadReceipt]:
         content = file if isinstance(file, bytes) else read_bytes(file)
         media_type = _XLSX if content.startswith(b"PK\x03\x04") else "text/csv"
-        shape = Page[answers.Receipt]
+        shape = Page[answers.UploadReceipt]
         return self._connection.call(shape, "POST", (*path, "uploads"), query, content, media_type).items
 
     def _delete(self, *path: str) -> None:

@@ -21,12 +21,19 @@ class SheetForm:
     action: Annotated[Literal["check", "submit"], Form()] = "check"
     collection: Annotated[Collection | None, Form()] = None
     decimal: Annotated[DecimalMark | None, Form()] = None
+    mode: Annotated[uploading.Mode, Form()] = "replace"
 
     def send(self, call: Call, target: uploading.Target) -> tuple[dict[str, Any], int]:
         def submit(content: bytes) -> dict[str, Any]:
             dry_run = self.action == "check"
             upload = uploading.upload(
-                call, target, content, dry_run=dry_run, collection=self.collection, decimal=self.decimal
+                call,
+                target,
+                content,
+                dry_run=dry_run,
+                collection=self.collection,
+                decimal=self.decimal,
+                mode=self.mode,
             )
             return {"upload": upload}
 
@@ -34,7 +41,7 @@ class SheetForm:
 
     def outcome(self, take: Callable[[bytes], dict[str, Any]]) -> tuple[dict[str, Any], int]:
         """What became of the file, for `sent.html`, and the page's status."""
-        file, options = self.file, {"collection": self.collection, "decimal": self.decimal}
+        file, options = self.file, {"collection": self.collection, "decimal": self.decimal, "mode": self.mode}
         sent: dict[str, Any] = {"name": file and file.filename, **options}
         try:
             if file is None or not file.filename:

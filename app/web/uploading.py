@@ -7,7 +7,9 @@ from typing import Any, Literal
 from sqlalchemy import Connection
 
 from gridclear.app.formats.csv_out import csv_file
+from gridclear.app.formats.sheets.changes import FieldChange, Figure, changes_between, figures_of
 from gridclear.app.formats.sheets.columns import MODELS
+from gridclear.app.formats.sheets.drafts import Draft
 from gridclear.app.formats.sheets.items import Context, read_items
 from gridclear.app.formats.sheets.layouts import cells_of, template_rows
 from gridclear.app.formats.sheets.periods import DeliveryDay
@@ -16,16 +18,20 @@ from gridclear.app.formats.sheets.writing import write_workbook
 from gridclear.app.market.case import id_order
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import MAX_ITEMS, Model
-from gridclear.app.market.item import Collection
+from gridclear.app.market.item import Collection, Item
 from gridclear.app.market.kinds import COLLECTIONS
+from gridclear.app.market.local_clock import in_periods_of
 from gridclear.app.market.offers import OFFER_KINDS
+from gridclear.app.market.wording import names_in_words
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding import submissions
 from gridclear.app.store.bidding.markets import get_market
-from gridclear.app.store.bidding.revisions import Receipt, list_submissions
+from gridclear.app.store.bidding.replaced import replaced_items
+from gridclear.app.store.bidding.revisions import Receipt, list_submissions, stored_item
 from gridclear.app.store.calendars import standing
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.days import DateRange
+from gridclear.app.store.errors import Conflict
 from gridclear.app.store.registry.networks import load_network
 from gridclear.app.store.registry.participants import participant_ids
 from gridclear.app.store.registry.resources import own_resources
@@ -39,13 +45,27 @@ _HELP = [
     ["An empty column takes its default. A resource with no figures is not submitted."],
     ["For more segments or steps, add columns with the next number."],
     ["To offer a reserve product, or a renewable's reserve, give its price. A price of 0 offers it free."],
-    ["A resource that you upload replaces its earlier submission as a whole."],
+    ["A resource that you upload replaces its earlier submission as a whole, unless the mode is update."],
 ]
+
+
+#: `replace` takes each item as a whole. `update` changes only the cells that the file gives.
+Mode = Literal["replace", "update"]
+
+
+class UploadReceipt(Receipt):
+    figures: dict[str, Figure] = {}
+    """The item as it was read, by column, without the defaults that the file does not give."""
+    replaces: int | None = None
+    """The revision that stood before, if one did."""
+    changes: list[FieldChange] = []
+    """What differs from that revision."""
 
 
 class Upload(Model):
     dry_run: bool
-    items: list[Receipt]
+    mode: Mode = "replace"
+    items: list[UploadReceipt]
     """In a dry run, the receipts that the file would get."""
 
 
@@ -66,10 +86,15 @@ def upload(
     dry_run: bool = False,
     collection: Collection | None = None,
     decimal: DecimalMark | None = None,
+    mode: Mode = "replace",
 ) -> Upload:
     """Submit all of a CSV or xlsx file, or raise `InputError` with every fault as a `CellFault`."""
     # The file is read outside the transaction that writes, so that it holds up neither the gate nor others.
-    reading = read_items(content, call.read(lambda tx, who: _context(tx, who, target)), collection, decimal)
+    context = call.read(lambda tx, who: _context(tx, who, target))
+    stood = call.read(lambda tx, who: _own_items(tx, who, target)) if mode == "update" else {}
+    bases = {(name, item["id"]): item for name, items in stood.items() for item in items}
+    fitted = {key: _as_base(key[0], item, target, context.day) for key, item in bases.items()}
+    reading = read_items(content, replace(context, standing=fitted), collection, decimal)
     given: Any = {name: reading.items.get(name, []) for name in reading.found}
 
     def submit(tx: Connection, caller: Caller) -> Upload:
@@ -85,10 +110,45 @@ def upload(
         for fault in faults:
             reading.report(fault)
         reading.faults.raise_any()
-        return Upload(dry_run=dry_run, items=receipts)
+        replaced = replaced_items(tx, caller, target.id, receipts, in_calendar=target.standing is not None)
+        read = [pair for name in given for pair in zip(given[name], reading.drafts[name], strict=True)]
+        items = []
+        for receipt, (item, draft) in zip(receipts, read, strict=True):
+            key = receipt.collection, receipt.id
+            if mode == "update" and replaced.get(key) != bases.get(key):
+                raise Conflict(f"{receipt.id!r} was changed while the file was being read; send it again.")
+            items.append(_explained(receipt, item, draft, replaced.get(key), mode))
+        return Upload(dry_run=dry_run, mode=mode, items=items)
 
     # A dry run does not use up its key, so the real upload may follow under the same one.
     return (replace(call, idempotency_key=None) if dry_run else call).write(Upload, submit)
+
+
+def _as_base(collection: str, stored: Any, target: Target, day: DeliveryDay) -> dict[str, Any]:
+    """The fields that an update starts from. A calendar's periods may have become shorter since."""
+    item = stored_item(collection, stored)
+    fitted = item if target.standing is None else in_periods_of(item, day.period_minutes)
+    return dict(fitted.model_dump(exclude_none=True))
+
+
+def _explained(receipt: Receipt, item: Item, draft: Draft, stored: Any, mode: Mode) -> UploadReceipt:
+    given, notes = draft.given, [*draft.notes, *receipt.notes]
+    changes = changes_between(stored_item(receipt.collection, stored), item, given) if stored else []
+    if mode == "update":
+        changes = [change.model_copy(update={"reset": False}) for change in changes]
+        if not stored:
+            notes.append("No submission stood to be updated, so what the file leaves out takes its default.")
+    elif reset := [f"`{change.field}`" for change in changes if change.reset]:
+        notes.append(
+            f"The file leaves out {names_in_words(reset, most=len(reset))}, and so resets "
+            f"{'them' if len(reset) > 1 else 'it'}. The mode `update` changes only what a file gives."
+        )
+    return UploadReceipt(
+        **(dict(receipt) | {"notes": notes}),
+        figures=figures_of(item, given),
+        replaces=receipt.revision - 1 if stored else None,
+        changes=changes,
+    )
 
 
 def template(

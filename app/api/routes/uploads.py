@@ -10,7 +10,7 @@ from gridclear.app.web import uploading
 from gridclear.app.web.calls import CalendarPath, Dates, MarketPath, Member, MemberPost
 from gridclear.app.web.downloads import FileFormat, template_file
 from gridclear.app.web.negotiation import MEDIA_TYPES
-from gridclear.app.web.uploading import Target, Upload
+from gridclear.app.web.uploading import Mode, Target, Upload
 
 router = new_router("spreadsheets")
 
@@ -27,6 +27,9 @@ Held = Annotated[
 Mark = Annotated[
     DecimalMark | None, Query(description="The decimal mark, where a number such as 1,234 leaves it open.")
 ]
+How = Annotated[
+    Mode, Query(description="`replace` takes each item as a whole; `update` changes only the cells given.")
+]
 SheetFormat = Annotated[FileFormat, Query(alias="format")]
 Only = Annotated[Collection | None, Query(description="This one alone. CSV holds only one.")]
 
@@ -39,10 +42,13 @@ def upload_spreadsheet(
     dry_run: DryRun = False,
     collection: Held = None,
     decimal: Mark = None,
+    mode: How = "replace",
 ) -> Upload:
     """A CSV or xlsx file as the body. All or nothing, with each fault's sheet, row and column."""
     target = Target(market_id)
-    return uploading.upload(call, target, content, dry_run=dry_run, collection=collection, decimal=decimal)
+    return uploading.upload(
+        call, target, content, dry_run=dry_run, collection=collection, decimal=decimal, mode=mode
+    )
 
 
 @router.get("/markets/{market_id}/template", response_class=Response, responses=_AS_SHEET)
@@ -62,10 +68,13 @@ def upload_standing(
     dry_run: DryRun = False,
     collection: Held = None,
     decimal: Mark = None,
+    mode: How = "replace",
 ) -> Upload:
     """Standing submissions from a CSV or xlsx file, with the periods of a 24-hour day by their numbers."""
     target = Target(calendar_id, dates)
-    return uploading.upload(call, target, content, dry_run=dry_run, collection=collection, decimal=decimal)
+    return uploading.upload(
+        call, target, content, dry_run=dry_run, collection=collection, decimal=decimal, mode=mode
+    )
 
 
 @router.get("/calendars/{calendar_id}/template", response_class=Response, responses=_AS_SHEET)

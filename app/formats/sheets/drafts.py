@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 from gridclear.app.formats.sheets.cells import Faults, Place
@@ -9,10 +10,11 @@ from gridclear.app.formats.sheets.columns import Column, columns_by_key, field_n
 from gridclear.app.formats.sheets.tables import UNKNOWN_PERIOD, Entry
 from gridclear.app.market.errors import Fault
 from gridclear.app.market.fields import MAX_STEPS, Location, Model
-from gridclear.app.market.wording import periods_in_words
+from gridclear.app.market.wording import names_in_words, periods_in_words
 
 #: Stands in for a value whose fault is reported. The model refuses it, and so compares it with nothing.
 REFUSED: Any = type("Refused", (), {})()
+_TWO_FORMS = {"bound_mw": ("up_mw", "down_mw"), "final_mwh": ("final_min_mwh", "final_max_mwh")}
 
 
 class Draft:
@@ -20,6 +22,13 @@ class Draft:
         self.model, self.place, self._faults = model, place, faults
         self._cells: dict[Location, dict[int | None, tuple[Any, Place]]] = {}
         self._refused: set[Location] = set()
+        #: What the sender might not expect of how the item was read.
+        self.notes: list[str] = []
+
+    @property
+    def given(self) -> set[str]:
+        """The fields that the file has cells for."""
+        return set(map(field_name, self._cells))
 
     def column_for(self, entry: Entry) -> Column | None:
         key, number, product = entry.label
@@ -55,9 +64,12 @@ class Draft:
             self._cells[location][period] = REFUSED, place
 
     def data(self, periods: int, defaults: Mapping[str, Any]) -> dict[str, Any]:
-        data = dict(defaults)
+        """The cells laid over `defaults`, which in an update hold the whole submission that stands."""
+        data = deepcopy(dict(defaults))
+        self._drop_other_forms(data)
+        self._note_kept_parts(data)
         for location, cells in self._cells.items():
-            value = self._series(location, cells, periods)
+            value = self._series(location, cells, periods, _value_at(data, location))
             match location:
                 case (str(group), int(k), name):
                     parts = data.setdefault(group, [])
@@ -87,9 +99,32 @@ class Draft:
                 return
         self._faults.add(place, field_name(location), fault.message, fault.value)
 
-    def _series(self, location: Location, cells: dict[int | None, tuple[Any, Place]], periods: int) -> Any:
+    def _drop_other_forms(self, data: dict[str, Any]) -> None:
+        """Where the file gives one form of a figure, the form that stood gives way to it."""
+        for single, pair in _TWO_FORMS.items():
+            if (single,) in self._cells:
+                for name in pair:
+                    data.pop(name, None)
+            elif any((name,) in self._cells for name in pair) and single in data:
+                data |= dict.fromkeys(pair, data.pop(single))
+
+    def _note_kept_parts(self, data: Mapping[str, Any]) -> None:
+        """A shorter curve may be meant as the whole of it."""
+        numbered = (one for one in self._cells if len(one) > 1 and isinstance(one[1], int))
+        for group in dict.fromkeys(str(one[0]) for one in numbered):
+            named = {one[1] for one in self._cells if one[0] == group}
+            if kept := [str(k + 1) for k in range(len(data.get(group, ()))) if k not in named]:
+                self.notes.append(f"Of its `{group}`, the file leaves {names_in_words(kept)} as they stood.")
+
+    def _series(
+        self, location: Location, cells: dict[int | None, tuple[Any, Place]], periods: int, stood: Any
+    ) -> Any:
         if cells.keys() == {None}:
             return cells[None][0]
+        if stood is not None and None not in cells and UNKNOWN_PERIOD not in cells:
+            before = stood if isinstance(stood, list) else [stood] * periods
+            if len(before) == periods:
+                return [cells[t][0] if t in cells else before[t] for t in range(periods)]
         gaps = [] if None in cells else [t + 1 for t in range(periods) if t not in cells]
         if gaps and UNKNOWN_PERIOD not in cells:
             cause = f"has no value for {periods_in_words(gaps)}; give one for each, or for the whole day"
@@ -98,3 +133,12 @@ class Draft:
             self._refused.add(location)
             return REFUSED
         return [(cells.get(t) or cells[None])[0] for t in range(periods)]
+
+
+def _value_at(data: Any, location: Location) -> Any:
+    try:
+        for part in location:
+            data = data[part]
+    except LookupError:
+        return None
+    return data

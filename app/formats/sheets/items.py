@@ -60,6 +60,8 @@ class Context:
     """The ids of the reserve products."""
     members: Mapping[tuple[str, str], Mapping[str, Any]] = field(default_factory=dict)
     """By collection and id, the fields of a whole case that have sheets of their own."""
+    standing: Mapping[tuple[str, str], Mapping[str, Any]] = field(default_factory=dict)
+    """By collection and id, the submissions of which the file changes only what it gives."""
 
 
 class Reading:
@@ -74,7 +76,8 @@ class Reading:
         self._collections = list(MODELS if context.whole_case else COLLECTIONS)
         self._ids = {name: Names(context.registered.get(name, ())) for name in MODELS}
         self._buses, self._participants = Names(context.buses), Names(context.participants)
-        self._drafts: dict[str, list[Draft]] = {}
+        #: How each of `items` was read, in the same order.
+        self.drafts: dict[str, list[Draft]] = {}
 
     def read(self, sheets: Iterable[Sheet], collection: str | None = None) -> None:
         periods = Periods(self._context.day)
@@ -111,10 +114,10 @@ class Reading:
     def report(self, fault: Fault) -> None:
         """Add a fault that was found in `items`, such as one at `offers[2].bus`."""
         match fault.location:
-            case (str(collection), int(k), *rest) if collection in self._drafts:
-                self._drafts[collection][k].report(Fault(tuple(rest), fault.message, fault.value))
-            case (str(collection),) if collection in self._drafts:
-                self.faults.add(Place(self._drafts[collection][0].place.sheet), collection, fault.message)
+            case (str(collection), int(k), *rest) if collection in self.drafts:
+                self.drafts[collection][k].report(Fault(tuple(rest), fault.message, fault.value))
+            case (str(collection),) if collection in self.drafts:
+                self.faults.add(Place(self.drafts[collection][0].place.sheet), collection, fault.message)
             case _:
                 self.faults.add(Place(), fault.field, fault.message, fault.value)
 
@@ -160,7 +163,8 @@ class Reading:
             cause = f"is not registered to you for {collection} on this market's network"
             self.faults.add(place, "id", cause, name)
             return
-        defaults |= context.members.get((collection, name), {})
+        key = collection, name
+        defaults = {**context.standing.get(key, {}), **defaults, **context.members.get(key, {})}
         model = MODELS[collection][0]
         if collection == "offers":
             given = next((one for one, _ in cells if one.label.key in ("kind", "type")), None)
@@ -187,7 +191,7 @@ class Reading:
                 draft.report(fault)
         else:
             self.items.setdefault(collection, []).append(item)
-            self._drafts.setdefault(collection, []).append(draft)
+            self.drafts.setdefault(collection, []).append(draft)
 
     def _with_known_product(self, entry: Entry) -> Entry:
         """A header may be in any letter case and punctuation, and so may the product's id within it."""

@@ -16,7 +16,7 @@ from gridclear.app.market.fields import Model
 from gridclear.app.market.offers import OFFER_KINDS
 
 Rows = list[list[Any]]
-_NAMING = ("id", "participant", "kind", "bus")
+NAMING = ("id", "participant", "kind", "bus")
 #: A template has room for at least this many.
 _ROOM = {"segments": 3, "steps": 1, "startup_steps": 1}
 #: Programs may count on a column's place. So each kind's fields from this one on follow all the others.
@@ -25,6 +25,11 @@ _FIRST_LATER_FIELD = {"thermal": "products", "renewable": "reserve_up", "storage
 
 def cells_of(item: Model) -> dict[str, Any]:
     """An item's values by header, without those that are at their defaults."""
+    return {with_unit(name): value for name, value in values_of(item).items()}
+
+
+def values_of(item: Model, *, defaults: bool = False) -> dict[str, Any]:
+    """An item's values by their fields' names in a sheet, such as `segment_1_price`."""
     cells: dict[str, Any] = {}
     for name, value in item:
         if name in MEMBER_FIELDS:
@@ -39,9 +44,9 @@ def cells_of(item: Model) -> dict[str, Any]:
             cells |= {
                 field_name((name, k, inner)): one for k, part in enumerate(value) for inner, one in part
             }
-        elif value != type(item).model_fields[name].default:
+        elif defaults or value != type(item).model_fields[name].default:
             cells[name] = value
-    return {with_unit(name): value for name, value in cells.items() if value is not None}
+    return {name: value for name, value in cells.items() if value is not None}
 
 
 def template_rows(
@@ -49,7 +54,7 @@ def template_rows(
 ) -> Rows:
     """For each item, a row for what holds all day and a row for each period."""
     headers = _headers(collection, items, products)
-    naming = [name for name in _NAMING if name in headers]
+    naming = [name for name in NAMING if name in headers]
     fields = [name for name in headers if name not in naming]
     starts = [start.isoformat(" ", "minutes") for start in day.starts]
     rows: Rows = [[*naming, "period", *(["start"] if starts else []), *fields]]
