@@ -5,7 +5,10 @@ import re
 import sys
 from pathlib import Path
 
+from typer.testing import CliRunner
+
 from gridclear import Client
+from gridclear.app.cli.main import cli
 from tests.markets import ROOT
 from tests.stack import Stack
 
@@ -25,10 +28,13 @@ def run(stack, commands, **placeholders):
     return stack.run("-ec", commands, program=["sh"]).stdout
 
 
-def test_the_analysts_commands_print_the_figures_that_the_guide_quotes(tmp_path):
-    page = guide("analyst")
-    with Stack(tmp_path) as stack:
-        printed = "".join(run(stack, commands) for commands in blocks(page, "sh"))
+def test_the_analysts_commands_print_the_figures_that_the_guide_quotes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, printed = guide("analyst"), ""
+    for command in "".join(blocks(page, "sh")).splitlines():
+        done = CliRunner().invoke(cli, command.removeprefix("gridclear "))
+        assert done.exit_code == 0, (command, done.output)
+        printed += done.stdout
     for figure in ("89,798.26", "1,822.65", "all 2,400"):
         assert figure in page and figure in printed
     assert (tmp_path / "report.html").is_file() and (tmp_path / "tables.xlsx").is_file()
