@@ -47,7 +47,7 @@ def changed(path, value):
         ("offers.1.id", "G1", "offers[1].id", "repeats the id of offers[0]"),
         ("offers.1.id", "G\n2", "offers[1].id", "control"),
         ("offers.1.participant", "operator", "offers[1].participant", "market's own account"),
-        ("offers.1.participant", "..", "offers[1].participant", "address of a statement"),
+        ("offers.1.participant", "..", "offers[1].participant", "cannot be used in a URL"),
         ("uncertainties.0.up_mw", 3, "uncertainties[0].bound_mw", "keep one form"),
         ("uncertainties.0.bound_mw", -1, "uncertainties[0].bound_mw", "greater than or equal to 0"),
         ("network.lines.0.reactance_pu", 1e-9, "network.lines[0].reactance_pu", "at least"),
