@@ -1,10 +1,14 @@
 """The service's settings, read from `GRIDCLEAR_*` variables."""
 
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+DATABASE_TIMEOUT_SECONDS = 30
+# The Redis client would take any other word, even a misspelt `required`, for `none`.
+_CERTIFICATE_CHECKS = "required", "optional", "none", "CERT_REQUIRED", "CERT_OPTIONAL", "CERT_NONE"
 
 
 class Settings(BaseSettings):
@@ -19,6 +23,8 @@ class Settings(BaseSettings):
 
     database_url: str | None = Field(default=None, repr=False)
     """`postgresql://…` or `sqlite:///…`, in place of the embedded database."""
+    database_timeout_seconds: float = Field(default=DATABASE_TIMEOUT_SECONDS, ge=1, le=86_400)
+    """The longest that PostgreSQL may take over a statement."""
     broker_url: str | None = Field(default=None, repr=False)
     """`redis://…` or `rediss://…`. Without it, `serve` runs its own jobs, on either database."""
     broker_key_prefix: str = "gridclear:"
@@ -60,4 +66,9 @@ class Settings(BaseSettings):
             _ = urlsplit(url or "").port
         except ValueError:
             raise ValueError("has a bad host or port; percent-encode any symbols in its password") from None
+        for name, value in parse_qsl(urlsplit(url or "").query):
+            if name == "ssl_cert_reqs" and value not in _CERTIFICATE_CHECKS:
+                raise ValueError("has an `ssl_cert_reqs` that is neither `required` nor `none`")
+            if name in ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile") and not Path(value).is_file():
+                raise ValueError(f"has an `{name}` that is not a file")
         return url
