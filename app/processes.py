@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import subprocess
 import sys
 import threading
 from datetime import UTC, datetime
@@ -21,6 +22,13 @@ def python_module(name: str) -> list[str]:
     `-P` keeps the current folder off the import path, where a user's own files could shadow our imports.
     """
     return [sys.executable, "-P", "-m", name]
+
+
+def apart_from_terminal() -> dict[str, Any]:
+    """The arguments of `Popen` for a process that Ctrl-C on our terminal does not reach."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
 
 
 def start_logging(level: int) -> None:

@@ -14,7 +14,7 @@ import psutil
 from gridclear.app.market.case import Case
 from gridclear.app.market.options import ClearingOptions, Progress
 from gridclear.app.market.result import Result
-from gridclear.app.processes import python_module
+from gridclear.app.processes import apart_from_terminal, python_module
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ class SolverProcess:
 
     def __init__(self, job_id: str, case: Case, options: ClearingOptions, earlier_json: bytes | None) -> None:
         self._messages: queue.SimpleQueue[Progress | Ending] = queue.SimpleQueue()
-        # In its own session, so that Ctrl-C on the worker's terminal is not taken for a crash.
+        # Ctrl-C on the worker's terminal must not be taken for a crash.
         self._process = subprocess.Popen(
             [*python_module("gridclear.worker.solver"), job_id],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,
+            **apart_from_terminal(),
         )
         # The pipes block, and the caller must stay free to renew its lease.
         lines = options.model_dump_json().encode(), case.model_dump_json().encode(), earlier_json or b""
@@ -57,7 +57,7 @@ class SolverProcess:
     def __exit__(self, *_: object) -> None:
         self._process.kill()
         self._talker.join()
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             self._process.__exit__(None, None, None)
         self._process.wait()
 
@@ -84,7 +84,8 @@ class SolverProcess:
 
     def _ending(self, request: bytes) -> Ending:
         assert self._process.stdin and self._process.stdout
-        with suppress(BrokenPipeError):
+        # A broken pipe is EINVAL on Windows.
+        with suppress(OSError):
             self._process.stdin.write(request)
             self._process.stdin.flush()
         for line in self._process.stdout:

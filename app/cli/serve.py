@@ -40,6 +40,8 @@ def serve(
     settings = read_settings()
     if workers > 1 and not (settings.database_url or "").startswith("postgres"):
         fail(Exit.BAD_INPUT, "--workers above 1 needs PostgreSQL; set GRIDCLEAR_DATABASE_URL")
+    if workers > 1 and os.name == "nt":
+        fail(Exit.BAD_INPUT, "--workers above 1 does not work on Windows; run a server on each port instead")
     with _shared_metrics(workers):
         from gridclear.app.cli.serving import listen_or_fail, serving
 

@@ -1,13 +1,12 @@
 """The processes that `serve` starts beside its own."""
 
 import logging
-import os
 import subprocess
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from gridclear.app.processes import python_module
+from gridclear.app.processes import apart_from_terminal, python_module
 from gridclear.app.settings import Settings
 
 _STOP_SECONDS = 15
@@ -31,19 +30,20 @@ class ChildProcess:
         on_line: Callable[[str], None] = lambda _: None,
     ) -> None:
         self._module, self._settings, self._fds, self._on_line = module, settings, fds, on_line
-        self._closing = threading.Event()
+        self._closing, self._nudged = threading.Event(), threading.Event()
         self._lock = threading.Lock()
         self._start()
         threading.Thread(target=self._supervise, daemon=True).start()
+        threading.Thread(target=self._pass_on_nudges, daemon=True).start()
 
     def nudge(self) -> None:
-        """Send it a byte, unless its pipe is broken or full."""
-        with self._lock, suppress(OSError, ValueError):
-            self._pipe.write(b"\n")
+        """Send it a byte, without waiting. Nudges that come close together may count as one."""
+        self._nudged.set()
 
     def ask_to_stop(self) -> None:
         with self._lock:
             self._closing.set()
+            self._nudged.set()
             self._pipe.close()
 
     def close(self) -> None:
@@ -55,20 +55,28 @@ class ChildProcess:
             self._process.wait()
 
     def _start(self) -> None:
-        # In its own session, so that Ctrl-C reaches the service alone, which then stops it in good order.
+        # Ctrl-C reaches the service alone, which then stops it in good order.
         self._process = subprocess.Popen(
             [*python_module(self._module), *map(str, (log.getEffectiveLevel(), *self._fds))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
             pass_fds=self._fds,
-            start_new_session=True,
+            **apart_from_terminal(),
         )
         assert self._process.stdin
         self._pipe = self._process.stdin
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             self._pipe.write(self._settings.model_dump_json().encode() + b"\n")
-        os.set_blocking(self._pipe.fileno(), False)
+
+    def _pass_on_nudges(self) -> None:
+        """A write to a full pipe blocks, so it has this thread to itself."""
+        while self._nudged.wait() and not self._closing.is_set():
+            self._nudged.clear()
+            with self._lock:
+                pipe = self._pipe
+            with suppress(OSError, ValueError):
+                pipe.write(b"\n")
 
     def _supervise(self) -> None:
         while True:
