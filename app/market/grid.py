@@ -9,10 +9,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from gridclear.app.market.detours import detours_of
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Array, Indices, by_period
 from gridclear.app.market.network import Network
 from gridclear.app.market.outages import Contingencies, Outages
+
+_CLOSE_CALL = 1e-4
+#: With more, BLAS starts threads for each small block, and on a busy machine takes ten times as long.
+_COLUMNS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Topology:
         reactance = np.array([line.reactance_pu for line in network.lines])
         self._ties = in_service & (reactance == 0)
         susceptance = np.divide(in_service, reactance, out=np.zeros(lines), where=reactance != 0)
+        self._susceptance = susceptance
         self._free = np.setdiff1d(np.arange(buses), np.unique(self.island_of, return_index=True)[1])
         self._sums = _interface_weights(network)
         flow_by_angle = self._flows_by_unknowns(susceptance)[:, self._free]
@@ -115,14 +121,33 @@ class Topology:
     def contingencies(self) -> Contingencies:
         names = set(self._network.contingencies)
         listed = np.flatnonzero([line.id in names for line in self._network.lines] & self._in_service)
-        return Contingencies(listed, self.outages_of, lambda line: self._incidence @ self._shifts_onto(line))
+        return Contingencies(
+            listed,
+            self._detours()[listed],
+            np.flatnonzero(self._susceptance < 0),
+            self.outages_of,
+            lambda line: self._incidence @ self._shifts_onto(line),
+        )
+
+    def _detours(self) -> Array:
+        """By line in service: zero for a bridge, and NaN for a tie or a close call."""
+        ends, buses = self._ends[self._in_service], len(self.island_of)
+        references = np.unique(self.island_of, return_index=True)[1]
+        groups, group = self._components(self._ties)
+        found = detours_of(group[ends], self._susceptance[self._in_service], group[references], groups)
+        found[self._ties[self._in_service] | (abs(found) < _CLOSE_CALL)] = np.nan
+        # With equal reactances, a line that is no bridge sends at least 1/buses elsewhere.
+        found[detours_of(ends, np.ones(len(ends)), references, buses) < 0.5 / buses] = 0
+        detours = np.full(len(self._ends), np.nan)
+        detours[self._in_service] = found
+        return detours
 
     def outages_of(self, listed: Indices) -> Outages:
         transfer = self._spread(self._incidence[listed].T.toarray())
         elsewhere = 1 - transfer[listed, np.arange(len(listed))]
         splits, detours = np.zeros(len(listed), dtype=bool), elsewhere.copy()
         # A bridge sends nothing elsewhere, but round-off blurs zero: the graph decides close calls.
-        for k in np.flatnonzero(abs(elsewhere) < 1e-4).tolist():
+        for k in np.flatnonzero(abs(elsewhere) < _CLOSE_CALL).tolist():
             tie = self._ties[listed[k]]
             splits[k] = (abs(elsewhere[k]) < 1e-12 and not tie) or self._is_bridge(listed[k])
             if tie and not splits[k]:
@@ -135,7 +160,11 @@ class Topology:
         return Outages(lost, factors, detours[~splits], listed[splits].tolist())
 
     def _spread(self, injection: Array) -> Array:
-        return self._flow_by_angle @ self._lu.solve(injection[self._free])
+        free = injection[self._free]
+        if free.ndim == 1 or free.shape[1] <= _COLUMNS_AT_ONCE:
+            return self._flow_by_angle @ self._lu.solve(free)
+        parts = np.array_split(free, -(-free.shape[1] // _COLUMNS_AT_ONCE), axis=1)
+        return self._flow_by_angle @ np.hstack([self._lu.solve(part) for part in parts])
 
     def _components(self, in_service: NDArray[np.bool_]) -> tuple[int, Indices]:
         start, end = self._ends[in_service].T

@@ -35,13 +35,18 @@ def rights_faults(grid: Grid, rights: Sequence[Ftr]) -> list[Fault]:
 
     by_line: dict[int, dict[int, Excess]] = defaultdict(dict)
     beyond_links = []
+    found: dict[tuple[int, bytes], list[Excess]] = {}
     for t, topology in enumerate(grid.topologies):
         if grid.network.links:
             if (with_links := best_use_of_links(grid, t, injection[t])) is None:
                 beyond_links.append(t + 1)
                 continue
             injection[t] = with_links
-        for overload in grid.overloads(t, topology.flows(injection[t]), TOLERANCE_MW):
+        # Most rights and most limits are the same all day.
+        alike = id(topology), np.r_[injection[t], grid.limit_mw[t], grid.emergency_limit_mw[t]].tobytes()
+        if alike not in found:
+            found[alike] = grid.overloads(t, topology.flows(injection[t]), TOLERANCE_MW)
+        for overload in found[alike]:
             by_line[overload.line].setdefault(t + 1, overload)
     if beyond_links:
         cause = (
