@@ -5,21 +5,15 @@ import threading
 import time
 from collections.abc import Callable
 
-import psycopg
-from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
-
 from gridclear.app.market.case import Case
 from gridclear.app.market.options import Progress
 from gridclear.app.market.result import Result
 from gridclear.app.settings import Settings
 from gridclear.app.store.solving import jobs
-from gridclear.app.store.sql.database import Database
+from gridclear.app.store.sql.database import OUTAGES, Database
 from gridclear.worker.lease import LeaseKeeper
 from gridclear.worker.solver_process import Crash, Ending, Refusal, SolverProcess
 
-# COPY goes straight through the driver, so its errors are not SQLAlchemy's. A session that the server
-# ended for stalling gives an InternalError.
-_OUTAGES = (OperationalError, InterfaceError, InternalError, psycopg.OperationalError)
 _STORING_PATIENCE_SECONDS = 600
 
 log = logging.getLogger(__name__)
@@ -53,7 +47,7 @@ class Runner:
             with LeaseKeeper(self._database, lease, self._settings.lease_seconds) as keeper:
                 log.info("attempt %d ended: %s", lease.attempt, self._attempt(lease, keeper), extra=about)
             return True
-        except _OUTAGES as error:
+        except OUTAGES as error:
             log.warning("jobs are left to the sweep, as the database is unavailable: %s", error)
         except Exception:
             log.exception("jobs are left to the sweep, as the worker failed")
@@ -68,7 +62,7 @@ class Runner:
                 ending = self._watch(solver, keeper)
             if isinstance(ending, Result):
                 return ending.status if self._store(lease, case, ending) else "the result came too late"
-        except _OUTAGES:
+        except OUTAGES:
             raise
         except Exception as error:
             log.exception("the worker failed", extra={"clearing_id": lease.job_id})
@@ -104,7 +98,7 @@ class Runner:
         while True:
             try:
                 return jobs.finish(self._database, lease, case, result)
-            except _OUTAGES as error:
+            except OUTAGES as error:
                 log.warning(
                     "the result waits for the database: %s", error, extra={"clearing_id": lease.job_id}
                 )

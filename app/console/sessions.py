@@ -5,7 +5,6 @@ import hmac
 import secrets
 
 from fastapi import Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from gridclear.app.store.credentials import sessions
 from gridclear.app.store.errors import Forbidden, Unauthenticated
@@ -20,9 +19,10 @@ async def admit_session(request: Request) -> None:
     token = read_cookie(request, SESSION)
     if not token:
         raise Unauthenticated("Sign in to see this page.")
-    session = await run_in_threadpool(sessions.find_session, request.app.state.database, token)
+    state = request.app.state
+    session = await state.key_checks.run(lambda: sessions.find_session(state.database, token))
     request.state.caller, request.state.csrf = session.caller, csrf_token(token)
-    request.app.state.rates.take(session.key_digest)
+    state.rates.take(session.key_digest)
 
 
 def csrf_token(cookie: str) -> str:

@@ -1,17 +1,12 @@
 """Letting a key in. Every front end calls `admit` before it reads a body."""
 
-import asyncio
 import hashlib
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from fastapi import Request
 
 from gridclear.app.store.access import Caller
 from gridclear.app.store.credentials.keys import authenticate
-
-# In a rush, FastAPI's forty threads would spend more time fighting over the interpreter than looking up keys.
-_key_checkers = ThreadPoolExecutor(2, "admit")
 
 
 async def admit(request: Request, secret: str) -> Caller:
@@ -21,7 +16,7 @@ async def admit(request: Request, secret: str) -> Caller:
     rates.take(digest)
     try:
         look_up = partial(authenticate, request.app.state.database, secret)
-        request.state.caller = await asyncio.get_running_loop().run_in_executor(_key_checkers, look_up)
+        request.state.caller = await request.app.state.key_checks.run(look_up)
     except BaseException:
         # Made-up keys must not fill the memory with their buckets.
         rates.forget(digest)

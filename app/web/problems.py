@@ -7,7 +7,6 @@ from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -16,6 +15,8 @@ from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model
 from gridclear.app.market.parsing import faults_of
 from gridclear.app.store import errors
+from gridclear.app.store.sql.database import OUTAGES
+from gridclear.app.web.lanes import Overdue
 
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS = 200
@@ -28,7 +29,6 @@ _STATUSES = {
     errors.Conflict: 409,
     errors.StaleRevision: 412,
 }
-_UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
 _log = logging.getLogger(__name__)
 
 
@@ -60,7 +60,7 @@ DOCUMENTED = {"model": Problem, "description": "A problem document"}
 def answer_errors_as_problems(app: FastAPI) -> None:
     """Any other error is a fault of ours, which `RequestLog` logs and answers with 500."""
     refusals = InputError, RequestValidationError, errors.Refusal, HTTPException, ClientDisconnect
-    for kind in (*refusals, *_UNAVAILABLE):
+    for kind in (*refusals, *OUTAGES, Overdue):
         app.add_exception_handler(kind, _answer)
 
 

@@ -1,10 +1,8 @@
-import asyncio
 import re
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from typing import Annotated, Any
 
-from fastapi import Depends, Header, Path, Query, Response
+from fastapi import Depends, Header, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from gridclear.app.api import examples
 from gridclear.app.api.routing import new_router
@@ -20,10 +18,6 @@ from gridclear.app.store.sql.paging import Page
 from gridclear.app.web.calls import MarketPath, Member, MemberPost, Paged
 
 router = new_router("submissions")
-
-# In a rush, submissions wait here in order. In FastAPI's forty threads they would fight over the interpreter
-# and the connections, which costs CPU time and leaves a few waiting very long.
-_submitters = ThreadPoolExecutor(4, "submit")
 
 
 class OfferRevision(Revision[Offer]):
@@ -87,17 +81,20 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
         item_id: Annotated[Id, in_path],
         item: Annotated[payload, examples.body(**{noun: example})],
         expected: IfMatch,
+        request: Request,
         response: Response,
     ) -> Receipt:
         """Submit or replace it, until the gate closes. Rights are the operator's to register."""
         require_path_id(item, item_id)
-        receipt = await asyncio.get_running_loop().run_in_executor(
-            _submitters,
-            copy_context().run,
-            lambda: call.write(
+
+        def write() -> Receipt:
+            return call.write(
                 Receipt, lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected)
-            ),
-        )
+            )
+
+        # Testing rights takes a while, and must not hold up the offers and bids.
+        run = run_in_threadpool if collection == "ftrs" else request.app.state.submissions.run
+        receipt = await run(write)
         return acknowledged(response, receipt)
 
     @router.get(one, name=f"get_{noun}", response_model=shown)

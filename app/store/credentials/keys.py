@@ -87,7 +87,7 @@ def list_keys(tx: Connection, caller: Caller, window: Window) -> Page[Key]:
 
 
 def authenticate(database: Database, secret: str) -> Caller:
-    with database.read() as tx:
+    with database.read(brief=True) as tx:
         row = tx.execute(_LIVE, {"hash": _hash(secret)}).first()
     if row is None:
         raise Unauthenticated(

@@ -34,7 +34,7 @@ def start_session(tx: Connection, caller: Caller) -> str:
 
 def find_session(database: Database, token: str) -> Session:
     live = sessions.c.token_hash == _hash(token), sessions.c.ends_at > CLOCK
-    with database.read() as tx:
+    with database.read(brief=True) as tx:
         row = tx.execute(LIVE_KEYS.join_from(keys, sessions).where(*live)).first()
     if row is None:
         raise Unauthenticated("The session has ended; sign in again.")

@@ -15,7 +15,7 @@ from gridclear.app.store.errors import Conflict
 from gridclear.app.store.solving.clearings import clearing_row
 from gridclear.app.store.solving.studies import get_study
 from gridclear.app.store.sql import tables
-from gridclear.app.store.sql.database import lock, now
+from gridclear.app.store.sql.database import allow_bulk_work, lock, now
 from gridclear.app.store.sql.tables import jobs, markets, publications, studies, variants
 
 # One call stays short, as on SQLite every other writer waits for it.
@@ -109,6 +109,7 @@ def _delete_jobs(tx: Connection, job_ids: list[str]) -> None:
     which = jobs.c.id.in_(job_ids)
     if tx.scalar(sa.select(sa.exists().where(which, _UNFINISHED))):
         raise Conflict("A clearing that is queued or running cannot be deleted; cancel it first.")
+    allow_bulk_work(tx)
     tx.execute(tables.frozen_cases.delete().where(tables.frozen_cases.c.job.in_(job_ids)))
     results = [one for one in tx.scalars(jobs.delete().where(which).returning(jobs.c.result)) if one]
     for table in tables.RESULT_ROWS:

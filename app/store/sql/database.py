@@ -11,15 +11,18 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
+import psycopg
 import sqlalchemy as sa
 from sqlalchemy import Connection
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.pool import ConnectionPoolEntry
 
-from gridclear.app.settings import Settings
+from gridclear.app.settings import DATABASE_TIMEOUT_SECONDS, Settings
+from gridclear.app.store.sql import postgres
 from gridclear.app.store.sql.tables import UtcTime
 
-_TRUSTED_SECONDS = 0.1
+# The server's own deadline comes first, as it ends the statement and keeps the connection.
+_MARGIN_SECONDS = 1
+_BULK_SECONDS = 600
 _SQLITE_WAIT_SECONDS = 60
 
 #: The database's clock at this moment, not at the start of the transaction.
@@ -31,58 +34,67 @@ _LOCK = sa.select(sa.func.pg_advisory_xact_lock(sa.bindparam("number", type_=sa.
 _SHARE = sa.select(sa.func.pg_advisory_xact_lock_shared(sa.bindparam("number", type_=sa.BigInteger)))
 
 
+#: What the database raises when trying again later may help. COPY goes straight through the driver.
+OUTAGES = sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError, psycopg.OperationalError
+
+
 class Database:
-    def __init__(self, url: str | sa.URL) -> None:
-        address = sa.make_url(url)
+    def __init__(self, url: str | sa.URL, timeout_seconds: float = DATABASE_TIMEOUT_SECONDS) -> None:
+        """`timeout_seconds` is the longest that a statement may take on PostgreSQL."""
+        address, self._timeout_seconds = sa.make_url(url), timeout_seconds
+        self._pool: postgres.Pool | None = None
         if address.get_backend_name() == "sqlite":
             Path(address.database or ".").parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             options = {"timeout": _SQLITE_WAIT_SECONDS, "isolation_level": None}
             self.engine = sa.create_engine(address, connect_args=options, hide_parameters=True)
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
         else:
-            self.engine = sa.create_engine(
-                address.set(drivername="postgresql+psycopg"),
-                connect_args={} if "connect_timeout" in address.query else {"connect_timeout": 5},
-                # `write` begins its own transaction, and a read saves two round trips.
-                isolation_level="AUTOCOMMIT",
-                pool_use_lifo=True,
-                # An overflow connection is closed after one use, which in a rush costs more than waiting.
-                pool_size=15,
-                max_overflow=0,
-                hide_parameters=True,
-            )
-            sa.event.listen(self.engine, "checkin", _note_rest)
-            sa.event.listen(self.engine, "checkout", self._ping_if_rested)
+            self._pool = postgres.Pool(address, timeout_seconds)
+            self.engine = self._pool.engine
+        # Whoever waited for a lock must see what its holder committed. The server keeps deadlines too, or a
+        # connection that went silent would hold its locks for ever. An idle transaction gets long enough to
+        # validate and pack the largest case.
+        milliseconds = math.ceil(1000 * timeout_seconds)
+        self._begin = (
+            f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = {milliseconds}; "
+            f"SET LOCAL idle_in_transaction_session_timeout = {4 * milliseconds}"
+        )
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self:
         file = settings.data_dir.expanduser().resolve() / "gridclear.db"
-        return cls(settings.database_url or sa.URL.create("sqlite", database=str(file)))
+        url = settings.database_url or sa.URL.create("sqlite", database=str(file))
+        return cls(url, settings.database_timeout_seconds)
 
     @contextmanager
-    def read(self) -> Iterator[Connection]:
-        """For queries alone. On PostgreSQL each sees what was committed when it began."""
+    def read(self, *, brief: bool = False) -> Iterator[Connection]:
+        """For queries alone. On PostgreSQL each sees what was committed when it began.
+
+        `brief` is for look-ups so small that a server which takes seconds over them has failed.
+        """
         with self.engine.begin() as tx:
             if not is_postgres(tx):
                 tx.exec_driver_sql("BEGIN")
+            elif not brief:
+                _driver(tx).patience_seconds = self._timeout_seconds + _MARGIN_SECONDS
             yield tx
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that commits when the block ends, and rolls back if it raises."""
         with self.engine.begin() as tx:
-            # Whoever waited for a lock must see what its holder committed.
-            tx.exec_driver_sql(
-                "BEGIN ISOLATION LEVEL READ COMMITTED" if is_postgres(tx) else "BEGIN IMMEDIATE"
-            )
+            if is_postgres(tx):
+                tx.exec_driver_sql(self._begin)
+                _driver(tx).patience_seconds = self._timeout_seconds + _MARGIN_SECONDS
+            else:
+                tx.exec_driver_sql("BEGIN IMMEDIATE")
             yield tx
 
     def write_if_free(self, statement: sa.Executable) -> None:
         """For a change that may be lost, and must not make a reader wait for a writer."""
         with suppress(sa.exc.DBAPIError), self.engine.begin() as tx:
             if is_postgres(tx):
-                tx.exec_driver_sql("BEGIN")
-                tx.exec_driver_sql("SET LOCAL lock_timeout = '10ms'")
+                tx.exec_driver_sql(f"{self._begin}; SET LOCAL lock_timeout = '10ms'")
                 tx.execute(statement)
                 return
             tx.exec_driver_sql("PRAGMA busy_timeout = 10")
@@ -92,20 +104,14 @@ class Database:
                 tx.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * _SQLITE_WAIT_SECONDS}")
 
     def close(self) -> None:
+        """A thread that still waits for the server gives up within seconds."""
+        if self._pool is not None:
+            self._pool.doubt_connections()
         self.engine.dispose()
 
-    def _ping_if_rested(self, connection: Any, entry: ConnectionPoolEntry, _: object) -> None:
-        """Replace a connection that died in the pool. One that was just used is spared the round trip."""
-        if time.monotonic() - entry.info.get("rests_since", math.inf) > _TRUSTED_SECONDS:
-            try:
-                self.engine.dialect.do_ping(connection)
-            except self.engine.dialect.loaded_dbapi.Error as error:
-                raise sa.exc.InvalidatePoolError from error
 
-
-def _note_rest(connection: object, entry: ConnectionPoolEntry) -> None:
-    if connection is not None:
-        entry.info["rests_since"] = time.monotonic()
+def _driver(tx: Connection) -> Any:
+    return tx.connection.driver_connection
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:
@@ -143,8 +149,13 @@ def limit_waits(tx: Connection) -> None:
     """A frozen process must hold up neither a market nor the other workers' sweeps for long."""
     if is_postgres(tx):
         tx.exec_driver_sql("SET LOCAL lock_timeout = '5s'")
-        # Long enough to validate and pack the largest case.
-        tx.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '120s'")
+
+
+def allow_bulk_work(tx: Connection, seconds: float = _BULK_SECONDS) -> None:
+    """Give the transaction's further statements at least this long, as they touch millions of rows."""
+    if is_postgres(tx) and _driver(tx).patience_seconds < seconds:
+        tx.exec_driver_sql(f"SET LOCAL statement_timeout = {math.ceil(1000 * seconds)}")
+        _driver(tx).patience_seconds = seconds + _MARGIN_SECONDS
 
 
 def upsert(tx: Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
@@ -168,8 +179,8 @@ def bulk_load(tx: Connection, table: sa.Table, rows: Iterable[Sequence[Any]]) ->
     if is_postgres(tx):
         quote = tx.dialect.identifier_preparer.quote
         statement = f"COPY {quote(table.name)} ({', '.join(map(quote, names))}) FROM STDIN"
-        driver: Any = tx.connection.driver_connection
-        with driver.cursor() as cursor, cursor.copy(statement) as copy:
+        allow_bulk_work(tx)
+        with _driver(tx).cursor() as cursor, cursor.copy(statement) as copy:
             for row in rows:
                 copy.write_row(row)
         return
