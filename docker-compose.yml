@@ -9,6 +9,18 @@ x-gridclear: &gridclear
     GRIDCLEAR_BROKER_URL: redis://redis:6379/0
     # Outside the URL, a password may hold any character.
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password for the database}
+    # A name with no value is passed on only if it is set, in the shell or in .env.
+    FORWARDED_ALLOW_IPS:
+    GRIDCLEAR_BROKER_KEY_PREFIX:
+    GRIDCLEAR_DATABASE_TIMEOUT_SECONDS:
+    GRIDCLEAR_LEASE_SECONDS:
+    GRIDCLEAR_MAX_ATTEMPTS:
+    GRIDCLEAR_MAX_BODY_MB:
+    GRIDCLEAR_MAX_OPERATOR_BODY_MB:
+    GRIDCLEAR_MAX_QUEUED_JOBS:
+    GRIDCLEAR_MAX_REQUESTS_PER_SECOND:
+    GRIDCLEAR_SOLVER_MEMORY_MB:
+    GRIDCLEAR_SWEEP_SECONDS:
 
 x-long-running: &long-running
   restart: unless-stopped

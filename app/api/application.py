@@ -9,6 +9,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from gridclear.app.api.limits import BodyLimit, RateLimit
+from gridclear.app.api.methods import Methods
 from gridclear.app.api.metrics import Metrics
 from gridclear.app.api.reference import serve_reference
 from gridclear.app.api.request_log import RequestLog, name_requests_in_logs
@@ -34,6 +35,7 @@ from gridclear.app.api.routes import (
 from gridclear.app.settings import Settings
 from gridclear.app.store.sql.database import Database
 from gridclear.app.web import problems
+from gridclear.app.web.lanes import Lane
 
 
 class _Api(FastAPI):
@@ -71,8 +73,11 @@ def create_app(settings: Settings, wake: Callable[[str], None] | None = None) ->
     app.state.wake = wake
     app.state.settings = settings
     app.state.rates = RateLimit(settings.max_requests_per_second)
+    app.state.key_checks = Lane("key checks", 2, settings.database_timeout_seconds / 3)
+    app.state.submissions = Lane("submissions", 4, settings.database_timeout_seconds)
     app.state.metrics = Metrics(database)
     app.add_middleware(BodyLimit, settings=settings)
+    app.add_middleware(Methods)
     app.add_middleware(RequestLog, metrics=app.state.metrics)
     name_requests_in_logs()
     problems.answer_errors_as_problems(app)

@@ -1,17 +1,20 @@
 """Prometheus metrics. No label comes from a caller's text, so none can leak or grow without bound."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from fastapi.routing import iter_route_contexts
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from sqlalchemy.exc import SQLAlchemyError
+from starlette.routing import BaseRoute
 
 from gridclear.app.store.calendars.running import calendar_health
 from gridclear.app.store.solving.health import queue_health
 from gridclear.app.store.sql.database import Database
 
+UNMATCHED = "unmatched"
 _BUCKETS_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
 
@@ -40,13 +43,19 @@ class Metrics:
         self._requests.labels(method, route, status).inc()
         self._durations.labels(method, route).observe(seconds)
 
-    def render(self) -> bytes:
+    def render(self, routes: Sequence[BaseRoute]) -> bytes:
+        # `rate` sees no rise in a series that begins at 1, so an alert would miss a route's first failure.
+        self._requests.labels("GET", UNMATCHED, 500)
+        for route in iter_route_contexts(routes):
+            for method in route.methods or ():
+                for counted in ("GET", "HEAD") if method == "GET" else (method,):
+                    self._requests.labels(counted, route.path_format, 500)
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
         """What the database knows is read at each scrape, so it covers every process and worker."""
         try:
-            with self._database.read() as tx:
+            with self._database.read(brief=True) as tx:
                 health, days = queue_health(tx), calendar_health(tx)
         except SQLAlchemyError:
             health = None

@@ -11,7 +11,7 @@ from typing import Any
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gridclear.app.api.metrics import Metrics
+from gridclear.app.api.metrics import UNMATCHED, Metrics
 from gridclear.app.web.problems import problem
 
 _METHODS = frozenset(HTTPMethod)
@@ -60,7 +60,7 @@ class RequestLog:
     def _record(self, scope: Scope, request_id: str, status: int, seconds: float) -> None:
         """The route's template stands for the path and the query, where a caller may have put a key."""
         method = scope["method"] if scope["method"] in _METHODS else "OTHER"
-        route = getattr(scope.get("route"), "path_format", "unmatched")
+        route = getattr(scope.get("route"), "path_format", UNMATCHED)
         self.metrics.count_request(method, route, status, seconds)
         if not _log.isEnabledFor(logging.INFO):
             return

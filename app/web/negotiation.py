@@ -39,15 +39,18 @@ def _negotiate(
     """Of formats that are liked equally, the first that is offered."""
     response.headers["Vary"] = "Accept"
     accept = request.headers.get("accept", "").lower()
-    return chosen or max(offered, key=lambda name: _quality(accept, MEDIA_TYPES[name]))
+    return chosen or max(offered, key=lambda name: _preference(accept, MEDIA_TYPES[name]))
 
 
-def _quality(accept: str, media_type: str) -> float:
-    for choice in accept.split(","):
-        if choice.partition(";")[0].strip() == media_type:
-            given = re.search(r";\s*q=([01](\.[0-9]*)?)", choice)
-            return float(given[1]) if given else 1.0
-    return 0.0
+def _preference(accept: str, media_type: str) -> tuple[float, int]:
+    """The quality of the most specific range that covers the type, and then how specific that is."""
+    ranges = {choice.partition(";")[0].strip(): choice for choice in reversed(accept.split(","))}
+    for vagueness, name in enumerate((media_type, f"{media_type.partition('/')[0]}/*", "*/*")):
+        if name in ranges:
+            given = re.search(r";\s*q=([01](\.[0-9]*)?)", ranges[name])
+            quality = float(given[1]) if given else 1.0
+            return quality, -vagueness if quality else 0
+    return 0.0, 0
 
 
 WantsCsv = Annotated[bool, Depends(_wants_csv)]

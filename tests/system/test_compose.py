@@ -7,6 +7,7 @@ import sysconfig
 import pytest
 import yaml
 
+from gridclear.app.settings import Settings
 from tests.markets import PAPER_RUNS, ROOT, SIX_BUS, load
 from tests.stack import Stack, free_port, wait_until
 from tests.system.operations import clear_case
@@ -32,7 +33,7 @@ def test_the_compose_files_services_become_healthy_and_clear_a_market(tmp_path, 
     def container(name):
         stack = Stack(tmp_path / name, broker_key_prefix=redis_broker.key_prefix)
         stack.folder.mkdir()
-        environment = SERVICES[name]["environment"]
+        environment = {key: value for key, value in SERVICES[name]["environment"].items() if value}
         # Any other value would name a host that only Compose's network has.
         assert set(environment.values()) <= set(local)
         stack.env |= dict(zip(environment, native(environment.values()), strict=True))
@@ -68,6 +69,12 @@ def test_compose_has_no_built_in_password_and_publishes_the_api_alone():
     ]
     assert passwords and all(value.startswith("${POSTGRES_PASSWORD:?") for value in passwords)
     assert [name for name, service in SERVICES.items() if "ports" in service] == ["api"]
+
+
+def test_compose_passes_on_every_setting():
+    wanted = {f"GRIDCLEAR_{name.upper()}" for name in Settings.model_fields.keys() - {"data_dir"}}
+    for name in ("api", "worker"):
+        assert wanted | {"FORWARDED_ALLOW_IPS"} <= SERVICES[name]["environment"].keys()
 
 
 def test_the_image_does_not_run_as_root():
