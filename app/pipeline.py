@@ -11,6 +11,7 @@ from gridclear.app.market.case import Case
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.options import ClearingOptions, Progress
 from gridclear.app.market.result import Result
+from gridclear.app.market.workload import require_bearable_case
 from gridclear.app.settlement.ledger import settle
 from gridclear.app.settlement.warnings import money_warnings
 from gridclear.app.verification import verify
@@ -28,6 +29,7 @@ def clear_market(
 
     `start_from` is the result of a like case. It can save time, and changes nothing that is proven.
     """
+    require_bearable_case(case)
     options = options or ClearingOptions()
     clock = Clock(options.time_limit_seconds)
     reporter = Reporter(clock, on_progress)

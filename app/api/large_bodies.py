@@ -3,15 +3,17 @@
 Pydantic collects every fault, at a few hundred bytes each, and a few megabytes of JSON can hold millions.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Annotated, Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
-from pydantic_core import SchemaValidator
+from pydantic_core import SchemaValidator, core_schema
 
 from gridclear.app.formats.json_files import load_json
 from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import Model
 from gridclear.app.market.parsing import faults_of
 from gridclear.app.web.problems import MAX_FAULTS
 
@@ -26,14 +28,17 @@ class BodyParser:
     def __init__(self, field: FieldInfo) -> None:
         self._field = field
 
-    def parse(self, body: bytes) -> Any:
-        """The body as its model, or `InputError`."""
+    def parse(self, body: bytes, screen: Callable[[object, Any], None]) -> Any:
+        """The body as its model, or `InputError`. `screen(model, document)` may refuse a large one first."""
         # Parsing millions of empty lists would hold the interpreter's lock for seconds.
         if body.count(b"[") + body.count(b"{") > MAX_CONTAINERS:
             raise InputError([Fault((), f"the body has more than {MAX_CONTAINERS:,} lists and objects")])
-        validator = self._adapter.validator if len(body) <= THOROUGH_BYTES else self._hasty
+        document, large = load_json(body), len(body) > THOROUGH_BYTES
+        if large:
+            screen(self._field.annotation, document)
+        validator = self._hasty if large else self._adapter.validator
         try:
-            return validator.validate_python(load_json(body))
+            return validator.validate_python(document)
         except ValidationError as error:
             if error.error_count() > _MOST_DESCRIBED:
                 cause = f"the body has {error.error_count():,} faults; is it the right kind of document?"
@@ -48,8 +53,9 @@ class BodyParser:
 
     @cached_property
     def _hasty(self) -> SchemaValidator:
-        # Without the flag, each model's own validator would be used in place of the changed schema.
-        return SchemaValidator(_failing_fast(self._adapter.core_schema), _use_prebuilt=False)
+        schema: Any = TypeAdapter(Model).core_schema
+        # Every body's model has the base's settings.
+        return SchemaValidator(_failing_fast(self._adapter.core_schema), schema["config"])
 
 
 def _failing_fast(schema: Any) -> Any:
@@ -58,4 +64,13 @@ def _failing_fast(schema: Any) -> Any:
     if type(schema) is not dict:
         return schema
     copy = {name: _failing_fast(part) for name, part in schema.items()}
+    if schema.get("type") == "model":
+        # Left as a model, it would be checked by its class's own validator, and not by the changed schema.
+        build = partial(_built, schema["cls"])
+        return core_schema.no_info_after_validator_function(build, copy["schema"], ref=schema.get("ref"))
     return copy | {"fail_fast": True} if schema.get("type") in ("list", "dict") else copy
+
+
+def _built(model: type[BaseModel], validated: tuple[dict[str, Any], object, set[str]]) -> BaseModel:
+    values, _, given = validated
+    return model.model_construct(given, **values)

@@ -1,6 +1,7 @@
 """What happens to every request before its route sees it: the key, then the role, and only then the body."""
 
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response, Security
@@ -10,6 +11,7 @@ from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 
 from gridclear.app.api.large_bodies import BodyParser
+from gridclear.app.api.screening import screen
 from gridclear.app.formats.json_files import load_json
 from gridclear.app.store.access import Role
 from gridclear.app.store.errors import Unauthenticated
@@ -82,8 +84,10 @@ class _KeyedRoute(APIRoute):
                 media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
                 if media_type != "application/json":
                     raise HTTPException(415, "Send JSON, with the header `Content-Type: application/json`.")
-                small = len(body) <= _INLINE_BYTES
-                request.document = load_json(body) if small else await run_in_threadpool(parser.parse, body)
+                if len(body) <= _INLINE_BYTES:
+                    request.document = load_json(body)
+                else:
+                    request.document = await run_in_threadpool(parser.parse, body, partial(screen, request))
             return await handle(request)
 
         return handle_keyed

@@ -194,13 +194,15 @@ class ThermalOffer(BaseOffer):
             hours, cost = step.hours_off, step.cost
 
     def _curve_faults(self, edges: Array, periods: int) -> Iterator[Fault]:
+        prices = np.array([by_period(segment.price, periods) for segment in self.segments])
+        if (edges[1:] >= edges[:-1]).all() and (prices[1:] >= prices[:-1]).all():
+            return
         before = np.full(periods, -np.inf)
-        for k, segment in enumerate(self.segments):
+        for k, price in enumerate(prices):
             if (wrong := edges[k + 1] < edges[k]).any():
                 t, when = first_period(wrong)
                 cause = f"is below the {edges[k, t]:g} MW where this segment begins{when}"
                 yield Fault(("segments", k, "up_to_mw"), cause, edges.item(k + 1, t))
-            price = by_period(segment.price, periods)
             if (wrong := price < before).any():
                 t, when = first_period(wrong)
                 cause = f"falls from {before[t]:g}{when}; prices must not fall as output rises"
@@ -229,16 +231,21 @@ class ThermalOffer(BaseOffer):
 
         It starts as soon as it can before each such period, and stays on until an outage.
         """
-        must_run, available = by_period(self.must_run, periods), by_period(self.available, periods)
-        if not must_run.any():
+        must_run, available = (
+            by_period(flags, periods).tolist() for flags in (self.must_run, self.available)
+        )
+        if not any(must_run):
             return None
+        # By period: whether it must run before its next outage.
+        needed = [False] * (periods + 1)
+        for t in reversed(range(periods)):
+            needed[t] = available[t] and (must_run[t] or needed[t + 1])
         on = self.initial_hours > 0
         ready = 0 if on else whole_periods(self.min_down_hours + self.initial_hours, hours)
         for t in range(periods):
             if on and not available[t]:
                 ready = t + whole_periods(self.min_down_hours, hours)
-            needed = must_run[t:][np.logical_and.accumulate(available[t:])].any()
-            on = bool(available[t] and (on or (needed and t >= ready)))
+            on = bool(available[t] and (on or (needed[t] and t >= ready)))
             if must_run[t] and not on:
                 return t
         return None

@@ -44,6 +44,11 @@ def once(
     return model.model_validate_json(kept.body)
 
 
+def is_answered(tx: Connection, caller: Caller, idempotency_key: str) -> bool:
+    which = equal_to(replies, key_id=caller.key_id, idempotency_key=idempotency_key)
+    return bool(tx.scalar(sa.select(sa.exists().where(*which))))
+
+
 def _prune(tx: Connection, before: datetime) -> None:
     """Each new answer clears away some old ones, and leaves those that another request is clearing."""
     old = sa.select(*replies.primary_key).where(replies.c.created_at < before).limit(100)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Header, Path, Query, Request
@@ -16,6 +17,7 @@ from gridclear.app.store.calendars.days import DateRange, date_range
 from gridclear.app.store.replies import once
 from gridclear.app.store.sql.database import Database
 from gridclear.app.store.sql.paging import Window
+from gridclear.app.store.sql.unlocked import write_checked
 
 _T = TypeVar("_T")
 _M = TypeVar("_M", bound=Model)
@@ -33,18 +35,15 @@ class Call:
             return query(tx, self.caller)
 
     def write(self, model: type[_M], change: Callable[[Connection, Caller], _M]) -> _M:
-        """Make a change. It is committed before the route answers."""
-        with self.database.write() as tx:
+        """Make a change, which may be tried more than once. It is committed before the route answers."""
+
+        def at_most_once(tx: Connection) -> _M:
+            effect = partial(change, tx, self.caller)
             if self.idempotency_key is None:
-                return change(tx, self.caller)
-            return once(
-                tx,
-                self.caller,
-                self.idempotency_key,
-                self.request_hash,
-                model,
-                lambda: change(tx, self.caller),
-            )
+                return effect()
+            return once(tx, self.caller, self.idempotency_key, self.request_hash, model, effect)
+
+        return write_checked(self.database, at_most_once)
 
 
 @dataclass(frozen=True)

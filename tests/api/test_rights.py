@@ -1,3 +1,4 @@
+from gridclear.app.market.rights import rights_faults
 from tests.markets import item, line, thermal, tiny
 
 
@@ -38,3 +39,21 @@ def test_an_import_is_refused_if_no_line_joins_a_rights_ends(service):
     )
     assert "no line in service joins the ends of right F" in refused.json()["detail"]
     assert service.operator.get("/markets").json()["items"] == []
+
+
+def test_rights_are_tested_with_no_lock_held_and_again_if_another_came_between(either, monkeypatch):
+    either.load(market())
+    firm, between = either.participant("owner-D"), []
+
+    def meanwhile(grid, rights):
+        if not between:
+            between.append(firm.put("/markets/m/bids/D", json=item("D", demand_mw=6)).status_code)
+            between.append(either.operator.put("/markets/m/ftrs/F2", json=right("F2", 40)).status_code)
+        return rights_faults(grid, rights)
+
+    monkeypatch.setattr("gridclear.app.store.bidding.rights.rights_faults", meanwhile)
+    refused = either.operator.put("/markets/m/ftrs/F1", json=right("F1", 40))
+    assert between == [200, 201]
+    assert "overload line tie by 20.000 MW" in refused.json()["detail"]
+    assert standing(either) == {"F2": 40}
+    assert len(either.operator.get("/markets/m/revisions?collection=ftrs").json()["items"]) == 1

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from gridclear.app.formats.sheets.cells import MAX_CELLS
 from gridclear.app.formats.sheets.columns import (
     MEMBER_FIELDS,
     MODELS,
@@ -12,6 +13,7 @@ from gridclear.app.formats.sheets.columns import (
     with_unit,
 )
 from gridclear.app.formats.sheets.periods import DeliveryDay
+from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model
 from gridclear.app.market.offers import OFFER_KINDS
 
@@ -57,6 +59,7 @@ def template_rows(
     naming = [name for name in NAMING if name in headers]
     fields = [name for name in headers if name not in naming]
     starts = [start.isoformat(" ", "minutes") for start in day.starts]
+    _require_uploadable(collection, items, day.periods, len(naming) + 2, len(fields))
     rows: Rows = [[*naming, "period", *(["start"] if starts else []), *fields]]
     for item in items:
         names, values = [item[name] for name in naming], [item.get(name) for name in fields]
@@ -67,6 +70,19 @@ def template_rows(
             figures = (value[t] if isinstance(value, list) else None for value in values)
             rows.append([*names, t + 1, *starts[t : t + 1], *figures])
     return rows
+
+
+def _require_uploadable(
+    collection: str, items: Sequence[Mapping[str, Any]], periods: int, naming_columns: int, columns: int
+) -> None:
+    rows = len(items) * (periods + 1)
+    figures = sum(len(value) if isinstance(value, list) else 1 for item in items for value in item.values())
+    if rows * naming_columns + figures > MAX_CELLS or rows * (naming_columns + columns) > 10 * MAX_CELLS:
+        cause = (
+            f"a template of {len(items):,} {collection} would have {rows:,} rows and "
+            f"{naming_columns + columns:,} columns, too large to upload; send JSON, or several files"
+        )
+        raise InputError([Fault((), cause)])
 
 
 def compact_sheets(collection: str, models: Sequence[Model], periods: int) -> Iterator[tuple[str, Rows]]:

@@ -6,19 +6,12 @@ from typing import Any, Protocol
 from sqlalchemy import Connection
 
 from gridclear.app.market.caps import capacity_faults, price_faults
-from gridclear.app.market.errors import Fault, InputError
-from gridclear.app.market.grid import Grid
+from gridclear.app.market.errors import Fault
 from gridclear.app.market.item import Collection, Item, length_faults
 from gridclear.app.market.offers import BaseOffer, ThermalOffer
-from gridclear.app.market.positions import Ftr
 from gridclear.app.market.products import ReserveProduct
-from gridclear.app.market.rights import rights_faults
 from gridclear.app.market.rules import Rules
 from gridclear.app.store.access import Caller
-from gridclear.app.store.bidding.markets import Market, network_of, registered_network
-from gridclear.app.store.bidding.revisions import (
-    latest_revisions,
-)
 from gridclear.app.store.errors import Forbidden
 from gridclear.app.store.registry.networks import known_buses
 from gridclear.app.store.registry.participants import NOT_REGISTERED, unregistered
@@ -40,19 +33,14 @@ class Terms(Protocol):
     def reserve_products(self) -> list[ReserveProduct]: ...
 
 
-def require_feasible_rights(tx: Connection, market: Market, *, despite_outages: bool = False) -> None:
-    """Test the set as just changed; an error undoes the change. Rights are written with the market locked.
-
-    An outage may leave the set infeasible. `despite_outages`, it is enough to pass on the registered network.
-    """
-    rights = [Ftr.model_validate(one.item) for one in latest_revisions(tx, market.id, "ftrs") if one.item]
-    grid = Grid(network_of(tx, market), market.periods, market.rules.line_limits)
-    faults = rights_faults(grid, rights)
-    if faults and despite_outages and market.network_changes:
-        grid = Grid(registered_network(tx, market), market.periods, market.rules.line_limits)
-        faults = rights_faults(grid, rights)
-    if faults:
-        raise InputError(faults)
+def require_own_resources(
+    tx: Connection, caller: Caller, network_id: str, collection: Collection, claims: Sequence[tuple[Any, Any]]
+) -> None:
+    """Raise `Forbidden` unless each id is registered to the participant beside it, who is the caller."""
+    registered = find_resources(tx, network_id, collection, {item_id for item_id, _ in claims})
+    for item_id, participant in claims:
+        caller.require_own(participant)
+        _require_registered(collection, item_id, participant, registered.get(item_id))
 
 
 def item_faults(
@@ -73,15 +61,22 @@ def item_faults(
     named = {getattr(item, end) for item in items for end in item.bus_fields}
     buses |= known_buses(tx, market.network, named - buses)
     products = {product.id for product in market.reserve_products}
+    # Ownership comes first, as it costs least.
+    foreign = set()
     for k, item in enumerate(items):
         try:
             caller.require_own(item.participant)
-            resource = None if rights else _own_resource(collection, item, registered.get(item.id))
+            if not rights:
+                _require_registered(collection, item.id, item.participant, registered.get(item.id))
         except Forbidden as refusal:
             if forbid:
                 raise
+            foreign.add(k)
             yield k, Fault(("participant",), str(refusal))
+    for k, item in enumerate(items):
+        if k in foreign:
             continue
+        resource = registered.get(item.id)
         faults = item.faults_in(buses, market.periods, market.period_minutes)
         comparable = not faults or not length_faults(item, market.periods)
         if isinstance(item, BaseOffer):
@@ -98,14 +93,15 @@ def item_faults(
         yield from ((k, fault) for fault in faults)
 
 
-def _own_resource(collection: Collection, item: Item, resource: Resource | None) -> Resource:
-    if resource is None or resource.participant != item.participant:
+def _require_registered(
+    collection: Collection, item_id: str, participant: str, resource: Resource | None
+) -> None:
+    if resource is None or resource.participant != participant:
         # One answer for a rival's resource and an invented one, so that it tells nothing of rivals.
         raise Forbidden(
-            f"No resource with the `id` {item.id!r} is registered to {item.participant!r} "
+            f"No resource with the `id` {item_id!r} is registered to {participant!r} "
             f"for {collection} on this market's network; ask the operator to register it."
         )
-    return resource
 
 
 def _registration_faults(item: Any, resource: Resource, buses: set[str]) -> Iterator[Fault]:

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from gridclear.app.market.case import Case
 from gridclear.app.market.item import ResourceItem
+from gridclear.app.market.workload import require_bearable_case
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.amendments import amend
 from gridclear.app.store.bidding.markets import Market, add_market
@@ -21,6 +22,7 @@ from gridclear.app.store.registry.resources import Resource, add_resources
 def import_case(tx: Connection, caller: Caller, case: Case, market_id: str | None = None) -> Market:
     """Open a market that holds the case, and register its participants, network and resources."""
     caller.require("operator")
+    require_bearable_case(case)
     case = case.in_order()
     given = items_of(case)
     add_missing(tx, caller, (item.participant for items in given.values() for item in items))

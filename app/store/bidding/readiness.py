@@ -22,12 +22,12 @@ from gridclear.app.market.plausibility import (
     unusual_figures,
 )
 from gridclear.app.market.positions import Ftr
-from gridclear.app.market.rights import rights_faults
 from gridclear.app.market.wording import names_in_words, periods_in_words
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.cases import Adjustments, adjustments_of
 from gridclear.app.store.bidding.markets import IN_FORCE, Market, get_market, network_of
 from gridclear.app.store.bidding.revisions import Revision, latest_revisions
+from gridclear.app.store.bidding.rights import market_rights_faults
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.copies import copies_for, latest_standing
 from gridclear.app.store.sql.tables import jobs, markets, resources
@@ -111,10 +111,10 @@ def rights_warnings(tx: Connection, market: Market) -> list[str]:
     if not market.network_changes:
         return []
     items = adjustments_of(tx, market).items(market, latest_revisions(tx, market.id, "ftrs"))
-    grid = Grid(network_of(tx, market), market.periods, market.rules.line_limits)
+    rights = [item.model_dump() for item in items if isinstance(item, Ftr)]
     return [
         f"With this day's changes to the network, {fault.message}. Withdraw or exclude rights until they fit."
-        for fault in rights_faults(grid, [item for item in items if isinstance(item, Ftr)])
+        for fault in market_rights_faults(tx, market, rights)
     ]
 
 

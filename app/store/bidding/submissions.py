@@ -15,8 +15,9 @@ from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.network import repeated_ids
 from gridclear.app.market.offers import Offer, StorageOffer, ThermalOffer
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
+from gridclear.app.market.workload import require_bearable_items
 from gridclear.app.store.access import Caller
-from gridclear.app.store.bidding.checks import Terms, item_faults, require_feasible_rights
+from gridclear.app.store.bidding.checks import Terms, item_faults
 from gridclear.app.store.bidding.markets import Market, get_market, hold_gate_open
 from gridclear.app.store.bidding.revisions import (
     Change,
@@ -26,6 +27,7 @@ from gridclear.app.store.bidding.revisions import (
     get_submission,
     replaced_revision,
 )
+from gridclear.app.store.bidding.rights import require_feasible_rights
 from gridclear.app.store.calendars.copies import copy_standing
 from gridclear.app.store.errors import NotFound, StaleRevision
 
@@ -82,6 +84,7 @@ def batch_faults(
     *,
     forbid: bool = True,
 ) -> list[Fault]:
+    require_bearable_items((item for items in given.values() for item in items), terms.periods)
     faults: list[Fault] = []
     for collection, items in given.items():
         faults += repeated_ids(collection, (item.id for item in items))

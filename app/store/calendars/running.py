@@ -30,6 +30,7 @@ from gridclear.app.store.solving.clearings import NewClearing, start_clearing, w
 from gridclear.app.store.sql.database import CLOCK, Database, limit_waits, now
 from gridclear.app.store.sql.paging import Window
 from gridclear.app.store.sql.tables import calendars, jobs, markets, publications
+from gridclear.app.store.sql.unlocked import write_checked
 
 # A clearing fails when its workers keep dying, as in an outage, and a new one may then succeed.
 _MOST_FAILED_CLEARINGS = 3
@@ -76,26 +77,27 @@ def closed_days(database: Database) -> list[str]:
 
 def advance_day(database: Database, market_id: str) -> str | None:
     """Take a closed day's next step, or write down why it cannot. Returns a new clearing's id."""
-    with database.write() as tx:
-        limit_waits(tx)
-        try:
-            market = hold_market(tx, market_id)
-        except NotFound:
-            return None
-        if market.state != "closed":
-            return None
-        close_if_due(tx, CALENDAR, market_id)
-        row = tx.execute(sa.select(markets).where(markets.c.id == market_id)).one()
-        queued, hold, detail = None, None, None
-        try:
-            queued = _step(tx, market, row)
-        except _Held as held:
-            hold, detail = held.hold, held.detail
-        if (hold, detail) != (row.held, row.held_detail):
-            tx.execute(
-                markets.update().where(markets.c.id == market_id).values(held=hold, held_detail=detail)
-            )
-        return queued
+    return write_checked(database, lambda tx: _advance(tx, market_id))
+
+
+def _advance(tx: Connection, market_id: str) -> str | None:
+    limit_waits(tx)
+    try:
+        market = hold_market(tx, market_id)
+    except NotFound:
+        return None
+    if market.state != "closed":
+        return None
+    close_if_due(tx, CALENDAR, market_id)
+    row = tx.execute(sa.select(markets).where(markets.c.id == market_id)).one()
+    queued, hold, detail = None, None, None
+    try:
+        queued = _step(tx, market, row)
+    except _Held as held:
+        hold, detail = held.hold, held.detail
+    if (hold, detail) != (row.held, row.held_detail):
+        tx.execute(markets.update().where(markets.c.id == market_id).values(held=hold, held_detail=detail))
+    return queued
 
 
 def calendar_health(tx: Connection) -> CalendarHealth:

@@ -11,13 +11,15 @@ from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.item import Collection, Item, length_faults
 from gridclear.app.market.local_clock import in_periods_of
+from gridclear.app.market.network import Network
 from gridclear.app.market.positions import Ftr
 from gridclear.app.market.rights import rights_faults
 from gridclear.app.store.access import Caller
 from gridclear.app.store.audit import Action, note_many
-from gridclear.app.store.bidding.checks import item_faults, require_feasible_rights
+from gridclear.app.store.bidding.checks import item_faults
 from gridclear.app.store.bidding.markets import Market, find_markets, hold_market
 from gridclear.app.store.bidding.revisions import Change, Receipt, latest_revisions
+from gridclear.app.store.bidding.rights import require_feasible_rights
 from gridclear.app.store.bidding.submissions import (
     Batch,
     Expected,
@@ -39,10 +41,11 @@ from gridclear.app.store.calendars.copies import (
 )
 from gridclear.app.store.calendars.days import DateRange, open_due_days
 from gridclear.app.store.errors import NotFound
-from gridclear.app.store.registry.networks import load_network
+from gridclear.app.store.registry.networks import network_content
 from gridclear.app.store.sql.database import CLOCK, now
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import markets, standing
+from gridclear.app.store.sql.unlocked import slow_check
 
 _Given = Mapping[Collection, Sequence[Item]]
 
@@ -243,16 +246,23 @@ def _copy_to_open_days(tx: Connection, calendar: Calendar, notes: dict[ItemKey, 
 def _require_feasible_standing_rights(tx: Connection, calendar: Calendar) -> None:
     """The set changes only where a right begins or ends, so those days stand for all that are to come."""
     held = [one for one in latest_standing(tx, calendar.id) if one.collection == "ftrs" and one.item]
-    rights = [(one, Ftr.model_validate(one.item)) for one in held]
-    days: set[date] = {calendar.next_date}
-    days |= {one.from_date for one in held if one.from_date}
-    days |= {one.to_date + timedelta(1) for one in held if one.to_date}
-    network = in_periods_of(load_network(tx, calendar.network), calendar.period_minutes)
-    grid = Grid(network, calendar.periods, calendar.rules.line_limits)
-    for day in sorted(day for day in days if day >= calendar.next_date):
+    held.sort(key=lambda one: one.id)
+    content = network_content(tx, calendar.network)
+
+    def check() -> list[Fault]:
+        rights = [(one, Ftr.model_validate(one.item)) for one in held]
         # A right from before a change of `period_minutes` is tested by each day's clearing instead.
-        counted = [
-            right for one, right in rights if one.covers(day) and not length_faults(right, calendar.periods)
-        ]
-        if faults := rights_faults(grid, counted):
-            raise InputError(Fault(one.location, f"from {day}, {one.message}", one.value) for one in faults)
+        rights = [(one, right) for one, right in rights if not length_faults(right, calendar.periods)]
+        days: set[date] = {calendar.next_date}
+        days |= {one.from_date for one in held if one.from_date}
+        days |= {one.to_date + timedelta(1) for one in held if one.to_date}
+        network = in_periods_of(Network.model_validate(content), calendar.period_minutes)
+        grid = Grid(network, calendar.periods, calendar.rules.line_limits)
+        for day in sorted(day for day in days if day >= calendar.next_date):
+            if faults := rights_faults(grid, [right for one, right in rights if one.covers(day)]):
+                return [Fault(one.location, f"from {day}, {one.message}", one.value) for one in faults]
+        return []
+
+    terms = calendar.network, calendar.next_date, calendar.period_minutes, calendar.rules.line_limits
+    if faults := slow_check(check, terms, [(one.item, one.from_date, one.to_date) for one in held]):
+        raise InputError(faults)

@@ -96,7 +96,12 @@ def hold_network(tx: Connection, network_id: str, field: str = "network") -> Non
 
 
 def load_network(tx: Connection, network_id: str) -> Network:
-    return Network.model_validate(tx.scalar(sa.select(networks.c.content).where(networks.c.id == network_id)))
+    return Network.model_validate(network_content(tx, network_id))
+
+
+def network_content(tx: Connection, network_id: str) -> object:
+    """As it is stored. Validating it takes far longer than reading it."""
+    return tx.scalar(sa.select(networks.c.content).where(networks.c.id == network_id))
 
 
 def known_buses(tx: Connection, network_id: str, ids: set[str]) -> set[str]:

@@ -18,6 +18,7 @@ from gridclear.app.market.figures import figures_of
 from gridclear.app.market.options import ClearingOptions, Progress
 from gridclear.app.market.result import Diagnosis, Result, Status
 from gridclear.app.market.study import Detail
+from gridclear.app.market.workload import require_bearable_case
 from gridclear.app.store.solving.results import pack, unpack, write_result, write_rows
 from gridclear.app.store.sql.database import Database, equal_to, is_postgres, new_id, now
 from gridclear.app.store.sql.tables import frozen_cases, jobs, results, studies, variants
@@ -57,6 +58,7 @@ def enqueue(
     adjustments: str | None = None,
 ) -> str:
     """Add a job and return its id. Wake a worker only after the commit."""
+    require_bearable_case(case)
     job_id, moment = new_id(), now(tx)
     row: dict[str, Any] = {
         "id": job_id,
