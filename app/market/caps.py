@@ -1,7 +1,8 @@
 """What keeps one absurd but well-formed submission from wrecking everyone's clearing."""
 
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -55,15 +56,20 @@ def _lump_sum_faults(offer: BaseOffer, periods: int, cap: float, floor: float) -
 
 
 def above(at: Location, series: Any, limit: float | Array, cause: str) -> list[Fault]:
-    return _first(at, series, limit, np.greater, cause)
+    return _first(at, series, limit, operator.gt, cause)
 
 
 def below(at: Location, series: Any, limit: float | Array, cause: str) -> list[Fault]:
-    return _first(at, series, limit, np.less, cause)
+    return _first(at, series, limit, operator.lt, cause)
 
 
-def _first(at: Location, series: Any, limit: float | Array, beyond: np.ufunc, cause: str) -> list[Fault]:
-    if not (wrong := np.atleast_1d(beyond(series, limit))).any():
+def _first(
+    at: Location, series: Any, limit: float | Array, beyond: Callable[[Any, Any], Any], cause: str
+) -> list[Fault]:
+    # Most figures are single numbers, for which NumPy is slow.
+    if isinstance(series, float) and isinstance(limit, float) and not beyond(series, limit):
+        return []
+    if not (wrong := np.atleast_1d(beyond(np.asarray(series), limit))).any():
         return []
     t, when = first_period(wrong)
     value, limit = (np.broadcast_to(numbers, wrong.shape).item(t) for numbers in (series, limit))

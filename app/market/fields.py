@@ -125,7 +125,10 @@ def by_period(series: float | list[float] | list[bool] | None, periods: int, abs
 
 def listed_series(model: BaseModel, at: Location = ()) -> Iterator[tuple[Location, list[Any]]]:
     """Every series in a model, nested ones too, that is given as a list."""
-    for name, value in model:
+    for name, value in vars(model).items():
+        # Most values are these, and asking whether one is a model is slow.
+        if value is None or isinstance(value, float | str | bool):
+            continue
         if isinstance(value, BaseModel):
             yield from listed_series(value, (*at, name))
         elif isinstance(value, dict):

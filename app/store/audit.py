@@ -96,8 +96,17 @@ def note_many(
     market: str | None,
     events: Sequence[tuple[Action, str, Mapping[str, Any]]],
 ) -> None:
-    who = {"key_id": caller.key_id, "role": caller.role, "participant": caller.participant, "market": market}
-    rows = [who | {"action": action, "subject": name, "detail": detail} for action, name, detail in events]
+    note_each(tx, market, [(caller, *event) for event in events])
+
+
+def note_each(
+    tx: Connection, market: str | None, events: Sequence[tuple[Caller, Action, str, Mapping[str, Any]]]
+) -> None:
+    rows = [
+        {"key_id": caller.key_id, "role": caller.role, "participant": caller.participant, "market": market}
+        | {"action": action, "subject": subject, "detail": detail}
+        for caller, action, subject, detail in events
+    ]
     if rows:
         tx.execute(_INSERT, rows)
 

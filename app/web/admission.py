@@ -6,7 +6,7 @@ from functools import partial
 from fastapi import Request
 
 from gridclear.app.store.access import Caller
-from gridclear.app.store.credentials.keys import authenticate
+from gridclear.app.store.credentials.keys import authenticate_all, require_known
 
 
 async def admit(request: Request, secret: str) -> Caller:
@@ -15,8 +15,10 @@ async def admit(request: Request, secret: str) -> Caller:
     # The rate comes first, so that a flood from one key does not reach the database.
     rates.take(digest)
     try:
-        look_up = partial(authenticate, request.app.state.database, secret)
-        request.state.caller = await request.app.state.key_checks.run(look_up)
+        look_up = partial(authenticate_all, request.app.state.database)
+        request.state.caller = require_known(
+            await request.app.state.key_checks.run_together("keys", secret, look_up)
+        )
     except BaseException:
         # Made-up keys must not fill the memory with their buckets.
         rates.forget(digest)

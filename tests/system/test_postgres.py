@@ -3,6 +3,7 @@
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import count
 
 import psycopg
@@ -95,7 +96,9 @@ def test_readiness_fails_while_only_submissions_are_stuck_and_the_next_silence_f
     service.database.close()
     relay.trigger = b"pg_advisory_xact_lock_shared"
     with ThreadPoolExecutor(4) as pool:
-        stuck = [pool.submit(firm.put, "/markets/m/bids/D", json=BID) for _ in range(4)]
+        # With a condition, each has a transaction of its own.
+        put = partial(firm.put, "/markets/m/bids/D", json=BID, headers={"If-Match": "*"})
+        stuck = [pool.submit(put) for _ in range(4)]
         cut_off = "SELECT 1 FROM pg_locks WHERE locktype = 'advisory'"
         wait_until(lambda: len(postgres.sql(cut_off)) == 4, "all four to be cut off")
         assert service.operator.get(READY).status_code == 503

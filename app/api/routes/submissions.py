@@ -1,4 +1,5 @@
 import re
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Path, Query, Request, Response
@@ -11,11 +12,14 @@ from gridclear.app.market.fields import Id
 from gridclear.app.market.item import Collection, Item
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
+from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding import revisions, submissions
 from gridclear.app.store.bidding.revisions import Receipt, Revision
 from gridclear.app.store.bidding.submissions import Batch, Expected, Receipts
+from gridclear.app.store.errors import Refusal
 from gridclear.app.store.sql.paging import Page
 from gridclear.app.web.calls import MarketPath, Member, MemberPost, Paged
+from gridclear.app.web.lanes import Lane
 
 router = new_router("submissions")
 
@@ -86,16 +90,26 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
     ) -> Receipt:
         """Submit or replace it, until the gate closes. Rights are the operator's to register."""
         require_path_id(item, item_id)
+        lane: Lane = request.app.state.submissions
 
-        def write() -> Receipt:
+        def alone() -> Receipt:
             return call.write(
                 Receipt, lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected)
             )
 
-        # Testing rights takes a while, and must not hold up the offers and bids.
-        run = run_in_threadpool if collection == "ftrs" else request.app.state.submissions.run
-        receipt = await run(write)
-        return acknowledged(response, receipt)
+        def together(sent: list[tuple[Caller, Item]]) -> list[Receipt | None]:
+            # Sent alone, each gets the refusal that is due to it first.
+            with suppress(Refusal), call.database.write() as tx:
+                return submissions.submit_together(tx, market_id, collection, sent)
+            return [None] * len(sent)
+
+        if collection == "ftrs":
+            # Testing rights takes a while, and must not hold up the offers and bids.
+            return acknowledged(response, await run_in_threadpool(alone))
+        receipt = None
+        if expected is None:
+            receipt = await lane.run_together((market_id, collection), (call.caller, item), together)
+        return acknowledged(response, receipt or await lane.run(alone))
 
     @router.get(one, name=f"get_{noun}", response_model=shown)
     def get(call: Member, market_id: MarketPath, item_id: Annotated[Id, in_path], response: Response) -> Any:

@@ -15,7 +15,7 @@ from gridclear.app.market.item import Collection, Item
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 from gridclear.app.store.access import Caller
-from gridclear.app.store.audit import Action, note_many
+from gridclear.app.store.audit import Action, note_each
 from gridclear.app.store.bidding.markets import get_market
 from gridclear.app.store.errors import NotFound
 from gridclear.app.store.sql.database import CLOCK, among, equal_to
@@ -83,16 +83,22 @@ def stored_item(collection: str, stored: Any) -> Any:
 
 def append(tx: Connection, caller: Caller, market_id: str, changes: Sequence[Change]) -> list[Receipt]:
     """Give each item its next revision. Its other writers wait until this transaction ends."""
+    return append_each(tx, market_id, [(caller, change) for change in changes])
+
+
+def append_each(tx: Connection, market_id: str, changes: Sequence[tuple[Caller, Change]]) -> list[Receipt]:
+    """As `append`, for changes to distinct items by several callers."""
     if not changes:
         return []
     # Sorted, so that two batches cannot each wait for an item of the other's.
-    names = sorted((change.collection, change.id) for change in changes)
+    names = sorted((change.collection, change.id) for _, change in changes)
     heads = [{"market": market_id, "collection": c, "id": name, "revision": 1} for c, name in names]
     bumped = tx.execute(_BUMP[tx.dialect.name], heads).all()
     numbers = {(head.collection, head.id): head.revision for head in bumped}
-    stamp = {"submitted_at": max(head.at for head in bumped), "key_id": caller.key_id}
+    moment = max(head.at for head in bumped)
     receipts, rows, events = [], [], []
-    for change in changes:
+    for caller, change in changes:
+        stamp = {"submitted_at": moment, "key_id": caller.key_id}
         row = {"collection": change.collection, "id": change.id, "participant": change.participant}
         receipt = Receipt.model_validate(row | stamp | {"revision": numbers[change.collection, change.id]})
         receipts.append(receipt)
@@ -102,9 +108,10 @@ def append(tx: Connection, caller: Caller, market_id: str, changes: Sequence[Cha
             | {"market": market_id, "item": item, "standing_revision": change.standing_revision}
         )
         action: Action = "submission.withdraw" if item is None else "submission.submit"
-        events.append((action, change.id, {"collection": change.collection, "revision": receipt.revision}))
+        detail = {"collection": change.collection, "revision": receipt.revision}
+        events.append((caller, action, change.id, detail))
     tx.execute(_INSERT, rows)
-    note_many(tx, caller, market_id, events)
+    note_each(tx, market_id, events)
     return receipts
 
 

@@ -16,7 +16,7 @@ from gridclear.app.market.network import repeated_ids
 from gridclear.app.market.offers import Offer, StorageOffer, ThermalOffer
 from gridclear.app.market.positions import Bid, Ftr, Uncertainty
 from gridclear.app.market.workload import require_bearable_items
-from gridclear.app.store.access import Caller
+from gridclear.app.store.access import ADMINISTRATOR, Caller
 from gridclear.app.store.bidding.checks import Terms, item_faults
 from gridclear.app.store.bidding.markets import Market, get_market, hold_gate_open
 from gridclear.app.store.bidding.revisions import (
@@ -24,6 +24,7 @@ from gridclear.app.store.bidding.revisions import (
     Receipt,
     RevisionHead,
     append,
+    append_each,
     get_submission,
     replaced_revision,
 )
@@ -65,6 +66,29 @@ def submit(
     if expected is not None:
         require_expected(replaced_revision(tx, market_id, receipt), expected)
     return receipt
+
+
+def submit_together(
+    tx: Connection, market_id: str, collection: Collection, sent: Sequence[tuple[Caller, Item]]
+) -> list[Receipt | None]:
+    """Store the plainly sound among several participants' offers, bids or declarations.
+
+    The others get None and are left to `submit`, which also says what is wrong.
+    """
+    assert collection != "ftrs", "rights are tested as a set"
+    market = hold_gate_open(tx, market_id)
+    firsts: dict[str, int] = {}
+    for k, (caller, item) in enumerate(sent):
+        if caller.role == "participant" and caller.participant == item.participant:
+            firsts.setdefault(item.id, k)
+    places = list(firsts.values())
+    # Each item names its own sender by now, so what remains is whether the resource is that participant's.
+    faults = item_faults(tx, ADMINISTRATOR, market, collection, [sent[k][1] for k in places], forbid=False)
+    faulty = {places[n] for n, _ in faults}
+    sound = {k: sent[k] for k in places if k not in faulty}
+    changes = [(who, Change(collection, item.id, item.participant, item)) for who, item in sound.values()]
+    receipts = dict(zip(sound, append_each(tx, market_id, changes), strict=True))
+    return [_noted(receipts[k], market, item) if k in sound else None for k, (_, item) in enumerate(sent)]
 
 
 def submit_batch(tx: Connection, caller: Caller, market_id: str, batch: Batch) -> Receipts:
@@ -171,19 +195,18 @@ def items_of(source: Batch | Case) -> dict[Collection, Sequence[Item]]:
 def record(
     tx: Connection, caller: Caller, market: Market, given: Mapping[Collection, Sequence[Item]]
 ) -> list[Receipt]:
-    """Store checked items. Every submission and every import comes through here."""
+    """Store checked items, whether submitted or imported."""
     changes = [
         Change(name, item.id, item.participant, item) for name, items in given.items() for item in items
     ]
     receipts = append(tx, caller, market.id, changes)
     if "ftrs" in given:
         require_feasible_rights(tx, market)
-    if market.calendar is None:
-        return receipts
-    return [
-        receipt.model_copy(update={"notes": state_notes(change.item)})
-        for receipt, change in zip(receipts, changes, strict=True)
-    ]
+    return [_noted(receipt, market, change.item) for receipt, change in zip(receipts, changes, strict=True)]
+
+
+def _noted(receipt: Receipt, market: Market, item: Item | None) -> Receipt:
+    return receipt if market.calendar is None else receipt.model_copy(update={"notes": state_notes(item)})
 
 
 def state_notes(item: Item | None) -> list[str]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -46,7 +47,7 @@ _SHOWN = [keys.c[name] for name in Key.model_fields]
 LIVE_KEYS = sa.select(keys, CLOCK.label("read_at")).where(
     keys.c.revoked_at.is_(None), sa.or_(keys.c.expires_at.is_(None), keys.c.expires_at > CLOCK)
 )
-_LIVE = LIVE_KEYS.where(keys.c.secret_hash == sa.bindparam("hash"))
+_LIVE = LIVE_KEYS.where(keys.c.secret_hash.in_(sa.bindparam("hashes", expanding=True)))
 
 # Writing down every use would make each read a write.
 _USE_NOTED_EVERY = timedelta(minutes=1)
@@ -87,13 +88,24 @@ def list_keys(tx: Connection, caller: Caller, window: Window) -> Page[Key]:
 
 
 def authenticate(database: Database, secret: str) -> Caller:
+    return require_known(*authenticate_all(database, [secret]))
+
+
+def authenticate_all(database: Database, given: Sequence[str]) -> list[Caller | None]:
+    """The caller for each secret, or None, with one query."""
+    hashes = [_hash(secret) for secret in given]
     with database.read(brief=True) as tx:
-        row = tx.execute(_LIVE, {"hash": _hash(secret)}).first()
-    if row is None:
+        rows = tx.execute(_LIVE, {"hashes": list(set(hashes))}).all()
+    callers = {row.secret_hash: use_key(database, row) for row in rows}
+    return [callers.get(one) for one in hashes]
+
+
+def require_known(caller: Caller | None) -> Caller:
+    if caller is None:
         raise Unauthenticated(
             "The key is unknown or revoked, or has expired; ask the operator for a new one."
         )
-    return use_key(database, row)
+    return caller
 
 
 def use_key(database: Database, row: sa.Row[*tuple[Any, ...]]) -> Caller:

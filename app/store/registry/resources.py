@@ -16,7 +16,7 @@ from gridclear.app.store.bidding.revisions import open_market_with
 from gridclear.app.store.errors import Conflict, NotFound
 from gridclear.app.store.registry.networks import hold_network, known_buses
 from gridclear.app.store.registry.participants import NOT_REGISTERED, unregistered
-from gridclear.app.store.sql.database import among, equal_to, lock, upsert
+from gridclear.app.store.sql.database import MOST_BOUND, equal_to, lock, upsert
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import resources
 
@@ -38,7 +38,7 @@ _SHOWN = [resources.c[name] for name in Resource.model_fields]
 _COLLECTION = sa.select(*_SHOWN).where(
     resources.c.network == sa.bindparam("network"), resources.c.collection == sa.bindparam("collection")
 )
-_ONE = _COLLECTION.where(resources.c.id == sa.bindparam("id"))
+_NAMED = _COLLECTION.where(resources.c.id.in_(sa.bindparam("ids", expanding=True)))
 
 
 def register_resource(tx: Connection, caller: Caller, resource: Resource) -> Resource:
@@ -93,11 +93,12 @@ def add_resources(tx: Connection, caller: Caller, new: list[Resource]) -> int:
 
 
 def find_resources(tx: Connection, network_id: str, collection: str, ids: set[str]) -> dict[str, Resource]:
-    which = {"network": network_id, "collection": collection}
-    if len(ids) == 1:
-        rows = tx.execute(_ONE, which | {"id": min(ids)})
-    else:
-        rows = tx.execute(_COLLECTION.where(among(resources.c.id, ids)), which)
+    which: dict[str, Any] = {"network": network_id, "collection": collection}
+    rows = (
+        tx.execute(_NAMED, which | {"ids": list(ids)})
+        if len(ids) <= MOST_BOUND
+        else tx.execute(_COLLECTION, which)
+    )
     return {row["id"]: _resource(row) for row in rows.mappings().all()}
 
 

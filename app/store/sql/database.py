@@ -23,6 +23,8 @@ from gridclear.app.store.sql.tables import UtcTime
 # The server's own deadline comes first, as it ends the statement and keeps the connection.
 _MARGIN_SECONDS = 1
 _BULK_SECONDS = 600
+#: The most values that a look-up names.
+MOST_BOUND = 1_000
 _SQLITE_WAIT_SECONDS = 60
 
 #: The database's clock at this moment, not at the start of the transaction.
@@ -165,7 +167,7 @@ def upsert(tx: Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert
 
 def among(column: sa.Column[str], values: Collection[str]) -> sa.ColumnElement[bool]:
     """Narrows a look-up to these values, unless they are too many to bind. It may let other rows through."""
-    return column.in_(values) if len(values) <= 1_000 else sa.true()
+    return column.in_(values) if len(values) <= MOST_BOUND else sa.true()
 
 
 def equal_to(table: sa.Table, **filters: object) -> list[sa.ColumnElement[bool]]:
