@@ -28,13 +28,13 @@ class BodyParser:
     def __init__(self, field: FieldInfo) -> None:
         self._field = field
 
-    def parse(self, body: bytes, screen: Callable[[object, Any], None]) -> Any:
+    def parse(self, body: bytes, screen: Callable[[object, Any], None] | None = None) -> Any:
         """The body as its model, or `InputError`. `screen(model, document)` may refuse a large one first."""
         # Parsing millions of empty lists would hold the interpreter's lock for seconds.
         if body.count(b"[") + body.count(b"{") > MAX_CONTAINERS:
             raise InputError([Fault((), f"the body has more than {MAX_CONTAINERS:,} lists and objects")])
         document, large = load_json(body), len(body) > THOROUGH_BYTES
-        if large:
+        if large and screen:
             screen(self._field.annotation, document)
         validator = self._hasty if large else self._adapter.validator
         try:

@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from gridclear.app.api import examples, large_bodies
 from gridclear.app.api.limits import RateLimit
 from gridclear.app.formats.json_files import load_json
-from gridclear.app.market import fields, study
+from gridclear.app.market import fields, study, workload
 from gridclear.app.market.errors import InputError
 from gridclear.app.settings import Settings
 from tests.markets import ROOT, outside_file
@@ -178,5 +178,5 @@ def test_the_largest_case_at_96_periods_is_well_within_the_limits():
 
 def test_the_manual_states_the_limits_in_force():
     manual = (ROOT / "docs/reference/limits.md").read_text()
-    for name, limit in [*vars(fields).items(), ("MAX_VARIANTS", study.MAX_VARIANTS)]:
+    for name, limit in [*vars(fields).items(), *vars(workload).items(), ("MAX_VARIANTS", study.MAX_VARIANTS)]:
         assert not name.startswith("MAX_") or f"{limit:,.0f}" in manual, name

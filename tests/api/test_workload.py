@@ -114,7 +114,7 @@ def test_a_large_body_is_read_into_the_same_model_as_a_small_one():
     case = load(ROOT / "tests/cases/every-kind.json")
     for model, document in ((Case, case), (NewStudy, {"case": case, "variants": [{"name": "a"}]})):
         parser = BodyParser(large_bodies.FieldInfo.from_annotation(model))
-        large = parser.parse(json.dumps(document).ljust(300_000).encode(), lambda *_: None)
+        large = parser.parse(json.dumps(document).ljust(300_000).encode())
         small = model.model_validate(document)
         assert large == small
         assert large.model_dump_json(exclude_unset=True) == small.model_dump_json(exclude_unset=True)

@@ -22,7 +22,7 @@ from gridclear.app.store.bidding.markets import get_market
 from gridclear.app.store.errors import Conflict, NotFound
 from gridclear.app.store.solving.jobs import JobState, enqueue
 from gridclear.app.store.solving.results import unpack
-from gridclear.app.store.sql.database import new_id, now
+from gridclear.app.store.sql.database import allow_bulk_work, new_id, now
 from gridclear.app.store.sql.paging import Page, Window, read_page
 from gridclear.app.store.sql.tables import jobs, results, studies, variants
 
@@ -72,6 +72,7 @@ class Study(StudyHead):
 def start_study(tx: Connection, caller: Caller, new: NewStudy) -> Study:
     """Freeze the case of every variant, and queue them all or none."""
     caller.require("operator")
+    allow_bulk_work(tx)
     cases = variant_cases(new.case or present_case(tx, get_market(tx, str(new.market))).case, new)
     study_id = new_id()
     head = {"id": study_id, "name": new.name, "market": new.market, "key_id": caller.key_id}

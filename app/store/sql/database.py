@@ -154,9 +154,10 @@ def limit_waits(tx: Connection) -> None:
 
 
 def allow_bulk_work(tx: Connection, seconds: float = _BULK_SECONDS) -> None:
-    """Give the transaction's further statements at least this long, as they touch millions of rows."""
+    """Give each further statement, and each pause between two, at least this long."""
     if is_postgres(tx) and _driver(tx).patience_seconds < seconds:
-        tx.exec_driver_sql(f"SET LOCAL statement_timeout = {math.ceil(1000 * seconds)}")
+        for name in ("statement_timeout", "idle_in_transaction_session_timeout"):
+            tx.exec_driver_sql(f"SET LOCAL {name} = {math.ceil(1000 * seconds)}")
         _driver(tx).patience_seconds = seconds + _MARGIN_SECONDS
 
 
