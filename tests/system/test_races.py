@@ -63,7 +63,9 @@ def test_each_submission_in_the_rush_is_cleared_or_refused_and_the_market_clears
     def raise_until_refused(bid, client):
         while not given_up.is_set():
             mw = acknowledged[bid["id"]] + 1
-            answer = client.put(f"{market}/bids/{bid['id']}", json=bid | {"demand_mw": mw})
+            # Bids without a condition may share a transaction, and could then not be counted at the lock.
+            condition = {"If-Match": "*"} if mw > 1 and bid is not BIDS[0] else {}
+            answer = client.put(f"{market}/bids/{bid['id']}", json=bid | {"demand_mw": mw}, headers=condition)
             if not answer.is_success:
                 return answer.status_code
             acknowledged[bid["id"]] = mw
