@@ -18,6 +18,7 @@ from gridclear.app.console.views.money import money
 from gridclear.app.console.views.network import network
 from gridclear.app.console.views.prices import prices
 from gridclear.app.console.views.schedule import schedule
+from gridclear.app.console.views.summary import summary
 from gridclear.app.console.views.why import why
 
 
@@ -58,9 +59,9 @@ def _views(day: ShownDay) -> dict[str, Any]:
     }
     packed = gzip.compress(json.dumps(choices).encode(), compresslevel=6, mtime=0)
     return {
-        "views": {"prices": heat, "schedule": schedule(day), "money": money(day)},
+        "views": {"summary": summary(day), "prices": heat, "schedule": schedule(day), "money": money(day)},
         "choices": b64encode(packed).decode(),
-        "dearest_bus": max(
+        "first_bus": max(
             heat.buses, key=lambda bus: day.result.buses[bus].lmp[day.most_congested_period - 1]
         ),
     }

@@ -10,6 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 from markupsafe import Markup
 
+from gridclear.app.market.wording import names_in_words, periods_in_words
+
 _NOTHING = "–"
 
 
@@ -71,4 +73,6 @@ environment = Environment(
     lstrip_blocks=True,
 )
 environment.filters.update({one.__name__: one for one in _FILTERS})
-environment.globals["csrf_field"] = _csrf_field
+environment.globals.update(
+    csrf_field=_csrf_field, names_in_words=names_in_words, periods_in_words=periods_in_words
+)

@@ -18,6 +18,7 @@ from gridclear.app.console.views.money import money
 from gridclear.app.console.views.network import network
 from gridclear.app.console.views.prices import prices
 from gridclear.app.console.views.schedule import schedule
+from gridclear.app.console.views.summary import summary
 from gridclear.app.console.views.why import why
 from gridclear.app.market.fields import Id
 from gridclear.app.store.access import Caller
@@ -30,6 +31,11 @@ _RESULT = "/clearings/{clearing_id}/result"
 
 
 @router.get(_RESULT)
+def summary_page(request: Request, call: OperatorVisitor, clearing_id: Id) -> Response:
+    return _page(request, call, clearing_id, "summary", lambda day: {"view": summary(day)})
+
+
+@router.get(f"{_RESULT}/prices")
 def prices_page(request: Request, call: OperatorVisitor, clearing_id: Id, q: str = "") -> Response:
     return _page(request, call, clearing_id, "prices", lambda day: {"view": prices(day, q)})
 

@@ -10,7 +10,7 @@
 
   const LAYOUT = {
     height: 340,
-    margin: { l: 56, r: 16, t: 28, b: 48 },
+    margin: { l: 56, r: 24, t: 28, b: 48 },
     font: { family: "system-ui, sans-serif", size: 13, color: "#1c2530" },
     paper_bgcolor: "#fff",
     plot_bgcolor: "#fff",
@@ -23,12 +23,27 @@
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
   };
 
+  const TICK_PIXELS = 9;
+
+  // On a time axis a value stands in the middle of its period, so a stepped line is carried on to both ends.
+  // The ticks are thinned until their labels fit.
+  const fitTimeline = (data, axis, width) => {
+    for (const trace of data.filter((one) => one.line?.shape === "hvh")) {
+      trace.x = [trace.x[0] - 0.5, ...trace.x, trace.x.at(-1) + 0.5];
+      trace.y = [trace.y[0], ...trace.y, trace.y.at(-1)];
+    }
+    const needed = axis.ticktext.join(" ").length * TICK_PIXELS;
+    const every = Math.ceil(needed / Math.max(width - 90, 100));
+    for (const name of ["tickvals", "ticktext"]) axis[name] = axis[name].filter((_, k) => k % every === 0);
+  };
+
   // A chart under something hidden has no width yet. Whoever shows it calls this again.
   window.drawCharts = () => {
     for (const canvas of document.querySelectorAll(".chart-canvas:not(.js-plotly-plot)")) {
       if (!canvas.offsetWidth) continue;
       const figure = JSON.parse(canvas.nextElementSibling.textContent, asText);
       const layout = { ...LAYOUT, ...figure.layout };
+      if (layout.xaxis.labelalias) fitTimeline(figure.data, layout.xaxis, canvas.offsetWidth);
       canvas.style.height = `${layout.height}px`;
       delete layout.height;
       Plotly.newPlot(canvas, figure.data, structuredClone(layout), CONFIG);

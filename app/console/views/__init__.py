@@ -2,6 +2,7 @@
 
 #: The title of each, by the name of its template.
 PAGES = {
+    "summary": "Summary",
     "prices": "Prices",
     "schedule": "Schedule",
     "network": "Network",

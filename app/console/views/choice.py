@@ -35,7 +35,7 @@ def most_rows(day: ShownDay) -> int:
 
 
 def choose_buses(day: ShownDay, search: str = "") -> Choice:
-    """In turn: the ends of binding lines, the dearest, the cheapest, the most uncertain, the highest UMPs."""
+    """In turn: the ends of binding lines, the highest and lowest LMPs, the most uncertain, the top UMPs."""
     at_binding_lines = np.zeros(len(day.buses))
     np.maximum.at(at_binding_lines, day.ends, day.binding.sum(axis=0)[: len(day.lines), None])
     congestion, ump = day.prices["lmp_congestion"], day.prices["ump_up"] - day.prices["ump_down"]

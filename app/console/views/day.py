@@ -1,7 +1,7 @@
 """A cleared day with the labels that its pages share."""
 
 from gridclear.app.analysis.cleared_day import ClearedDay
-from gridclear.app.console.charts import period_axis, period_labels
+from gridclear.app.console.timeline import Timeline
 from gridclear.app.market.case import Case
 from gridclear.app.market.result import Result
 
@@ -11,8 +11,9 @@ class ShownDay(ClearedDay):
 
     def __init__(self, case: Case, result: Result) -> None:
         super().__init__(case, result)
-        self.labels = period_labels(result.period_starts, result.time_zone, result.periods)
-        self.period_axis = period_axis(result.period_starts, result.time_zone, result.periods)
+        start = result.period_starts[0] if result.period_starts else None
+        self.time = Timeline(result.periods, result.period_minutes, start, result.time_zone)
+        self.labels = self.time.labels
 
     def when(self, period: int) -> str:
         """Such as "period 21", or "period 21 (20:00)"."""

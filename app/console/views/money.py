@@ -81,7 +81,7 @@ def money(day: ShownDay, search: str = "") -> Money:
 
 def _series(day: ShownDay, total: str, name: str) -> dict[str, Any]:
     dollars = [float(getattr(period, total)) for period in day.result.settlement.periods]
-    return {"x": day.labels, "y": dollars, "name": name, "hovertemplate": "%{y:$,.2f}"}
+    return {"x": day.time.x, "y": dollars, "name": name, "hovertemplate": "%{y:$,.2f}"}
 
 
 def _bars(day: ShownDay, total: str, name: str, colour: str) -> dict[str, Any]:
@@ -93,4 +93,4 @@ def _marks(day: ShownDay, total: str, name: str, colour: str) -> dict[str, Any]:
 
 
 def _in_dollars(day: ShownDay, traces: list[dict[str, Any]]) -> Figure:
-    return figure(traces, day.period_axis, axis("$ in the period"), barmode="relative", hovermode="x unified")
+    return figure(traces, day.time.axis, axis("$ in the period"), barmode="relative", hovermode="x unified")

@@ -8,6 +8,9 @@ from gridclear.app.console.charts import SCALE, Figure, axis, figure, name_axis
 from gridclear.app.console.views.choice import Choice, choose_buses
 from gridclear.app.console.views.day import ShownDay
 
+#: More buses than this, all with the same prices, are drawn as one row.
+_FEW_BUSES = 12
+
 
 @dataclass(frozen=True)
 class HeatMap:
@@ -40,38 +43,45 @@ def prices(day: ShownDay, search: str = "") -> Prices:
         rows = table[:, choice.shown].T.round(3).tolist()
         trace = {
             "type": "heatmap",
-            "x": day.labels,
+            "x": day.time.x,
             "y": buses,
             "z": rows,
             "colorscale": SCALE,
-            # Bright means dear in all three, and a downward UMP is dear when it is far below zero.
+            # Yellow marks the highest cost in all three, which for a downward UMP is far below zero.
             "reversescale": name == "ump_down",
             "colorbar": {"title": {"text": unit, "side": "right"}, "thickness": 14, "outlinewidth": 0},
-            "hovertemplate": f"Bus %{{y}}, at %{{x}}<br><b>%{{z:,.3f}} {unit}</b><extra></extra>",
+            "hovertemplate": f"Bus %{{y}}, %{{x}}<br><b>%{{z:,.3f}} {unit}</b><extra></extra>",
         }
-        height = min(110 + 26 * max(len(buses), 3), 620)
-        drawn = figure([trace], day.period_axis, name_axis("Bus", autorange="reversed"), height=height)
+        if alike := len(buses) > _FEW_BUSES and all(row == rows[0] for row in rows):
+            trace |= {"y": ["each"], "z": rows[:1]}
+        height = 190 if alike else min(110 + 26 * max(len(buses), 3), 620)
+        drawn = figure([trace], day.time.axis, name_axis("Bus", autorange="reversed"), height=height)
+        if alike:
+            meaning += f" It is the same at each of these {len(buses)} buses."
         return HeatMap(title, meaning, unit, rows, _extremes(day, name, unit), drawn if table.any() else None)
 
-    maps = [heat_map("lmp", "LMP", "The price of energy.", "$/MWh")]
+    maps = [heat_map("lmp", "LMP", "The locational marginal price (LMP) is the price of energy.", "$/MWh")]
     for way in ("up", "down"):
         if day.traditional:
             title, meaning = (
                 f"{way.capitalize()}ward reserve price",
-                "One price for each island, paid by demand.",
+                "Each island has one price, which demand pays.",
             )
         else:
             title = f"{way.capitalize()}ward UMP"
-            meaning = f"What {way}ward uncertainty pays, and {way}ward reserve earns."
+            meaning = (
+                f"{way.capitalize()}ward uncertainty pays this uncertainty marginal price (UMP), "
+                f"and {way}ward reserve earns it."
+            )
         maps.append(heat_map(f"ump_{way}", title, meaning, "$/MW an hour"))
     return Prices(choice, buses, maps, _product_prices(day))
 
 
 def _product_prices(day: ShownDay) -> Figure | None:
-    style = {"x": day.labels, "mode": "lines+markers", "line": {"shape": "hvh"}, "hovertemplate": "%{y:,.2f}"}
+    style = {"x": day.time.x, "mode": "lines", "line": {"shape": "hvh"}, "hovertemplate": "%{y:,.2f}"}
     traces = [style | {"name": name, "y": one.price} for name, one in day.result.products.items()]
     y = axis("$/MW an hour", rangemode="tozero")
-    return figure(traces, day.period_axis, y, showlegend=True, hovermode="x unified") if traces else None
+    return figure(traces, day.time.axis, y, showlegend=True, hovermode="x unified") if traces else None
 
 
 def _extremes(day: ShownDay, name: str, unit: str) -> str:
@@ -83,4 +93,6 @@ def _extremes(day: ShownDay, name: str, unit: str) -> str:
         return f"{table[t, m]:z,.2f} {unit} at {where} in {day.when(t + 1)}"
 
     low, high = at(int(table.argmin())), at(int(table.argmax()))
-    return {"lmp": f"From {low} to {high}.", "ump_up": f"Up to {high}.", "ump_down": f"Down to {low}."}[name]
+    return {"lmp": f"It runs from {low} to {high}.", "ump_up": f"It rises to {high}."}.get(
+        name, f"It falls to {low}."
+    )

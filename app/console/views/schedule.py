@@ -1,25 +1,25 @@
 """The commitment, and the dispatch with its reserve against the uncertainty."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gridclear.app.analysis.fuels import fuel_of
 from gridclear.app.console.charts import (
     BLUE,
-    GREY,
     INK,
-    PALETTE,
     SKY,
     VERMILION,
     Figure,
     axis,
     figure,
     name_axis,
+    steps,
 )
 from gridclear.app.console.views.choice import Choice, choose, most_rows
 from gridclear.app.console.views.day import ShownDay
+from gridclear.app.console.views.fuels import Stack, fuel_stack
 from gridclear.app.market.fields import Array
 from gridclear.app.market.offers import Offer
 from gridclear.app.market.result import OfferAward
@@ -49,15 +49,15 @@ class Schedule:
     reserve: Figure
     commitment: Figure | None
     outputs: Figure
-    fuels_mwh: dict[str, float]
-    """Of the units in `outputs`, where it is stacked by fuel; else empty."""
+    """One unit with its band, or else the figure of `stack`."""
+    stack: Stack
 
 
 def schedule(day: ShownDay, search: str = "") -> Schedule:
     offers = day.case.offers
     awards = [day.result.offers[offer.id] for offer in offers]
     ranked = sorted(range(len(offers)), key=lambda k: _merit(awards[k]), reverse=True)
-    names = [[offer.id, offer.participant, offer.bus, offer.fuel or ""] for offer in offers]
+    names = [[offer.id, offer.participant, offer.bus, fuel_of(offer) or ""] for offer in offers]
     choice = choose(names, ranked, search, min(most_rows(day), _MOST_UNITS))
     units = [_unit(day, offers[k], awards[k]) for k in choice.shown]
     output, up, down = _sums(day, awards)
@@ -73,8 +73,8 @@ def schedule(day: ShownDay, search: str = "") -> Schedule:
         dispatch += _deviations(day, output + rise, output + fall, "Output at the largest deviations")
         reserve += _deviations(day, rise, fall, "Largest total deviations")
     charted = [unit.offer for unit in units] if choice.search else offers
-    fuels = _output_by_fuel(day, charted) if len(charted) > 1 else {}
-    outputs = _stacked(day, fuels) if fuels else _outputs(day, units, None if choice.search else output)
+    stack = fuel_stack(day, charted)
+    alone = _in_mw(day, _band(day, *_sums(day, [units[0].award]))) if len(units) == 1 else None
     return Schedule(
         choice,
         units,
@@ -82,8 +82,8 @@ def schedule(day: ShownDay, search: str = "") -> Schedule:
         _in_mw(day, dispatch),
         _in_mw(day, reserve),
         _commitment(day, [unit for unit in units if unit.award.committed is not None]),
-        _in_mw(day, outputs),
-        {fuel: float(mw.sum()) * day.case.period_hours for fuel, mw in fuels.items()},
+        alone or stack.figure,
+        stack,
     )
 
 
@@ -106,66 +106,27 @@ def _sums(day: ShownDay, awards: list[OfferAward]) -> Array:
 
 
 def _trace(day: ShownDay, name: str, mw: Array, **style: Any) -> dict[str, Any]:
-    return {"x": day.labels, "y": mw.round(3).tolist(), "name": name, "hovertemplate": _MW} | style
+    return {"x": day.time.x, "y": mw.round(3).tolist(), "name": name, "hovertemplate": _MW} | style
 
 
 def _in_mw(day: ShownDay, traces: list[dict[str, Any]]) -> Figure:
     return figure(
-        traces, day.period_axis, axis("MW"), barmode="relative", hovermode="x unified", showlegend=True
+        traces, day.time.axis, axis("MW"), barmode="relative", hovermode="x unified", showlegend=True
     )
 
 
 def _band(day: ShownDay, output: Array, up: Array, down: Array) -> list[dict[str, Any]]:
-    # One period makes no line, so its points need markers.
-    mode = "lines" if day.case.periods > 1 else "markers"
-    edge = {"mode": mode, "line": {"width": 1, "color": SKY}, "legendgroup": "band"}
+    edge = steps(SKY, width=1) | {"legendgroup": "band"}
     return [
         _trace(day, "Less downward reserve", output + down, **edge, showlegend=False),
         _trace(day, "Reserve band", output + up, **edge, fill="tonexty", fillcolor=_BAND),
-        _trace(day, "Scheduled output", output, mode=mode, line={"color": INK, "width": 2.5}),
+        _trace(day, "Scheduled output", output, **steps(INK, width=2.5)),
     ]
 
 
 def _deviations(day: ShownDay, high: Array, low: Array, name: str) -> list[dict[str, Any]]:
-    style = {
-        "mode": "lines+markers",
-        "line": {"color": VERMILION, "dash": "dash", "width": 1.5},
-        "marker": {"size": 4},
-        "legendgroup": "deviation",
-    }
+    style = steps(VERMILION, "dot", 1.5) | {"legendgroup": "deviation"}
     return [_trace(day, name, high, **style), _trace(day, name, low, **style, showlegend=False)]
-
-
-def _outputs(day: ShownDay, units: list[Unit], total: Array | None) -> list[dict[str, Any]]:
-    """One unit with its band, or the largest few stacked under the rest of `total`."""
-    sums = _sums(day, [unit.award for unit in units])
-    if len(units) == 1:
-        return _band(day, *sums)
-    largest = sorted(units, key=lambda unit: -abs(unit.energy_mwh))[: len(PALETTE) - 1]
-    traces = [_trace(day, unit.offer.id, np.array(unit.award.mw), type="bar") for unit in largest]
-    rest = (sums[0] if total is None else total) - _sums(day, [unit.award for unit in largest])[0]
-    if rest.round(3).any():
-        traces.append(_trace(day, "The other units", rest, type="bar", marker={"color": GREY}))
-    return traces
-
-
-def _output_by_fuel(day: ShownDay, offers: list[Offer]) -> dict[str, Array]:
-    """The largest first. It is empty unless some offer names its fuel."""
-    if not any(offer.fuel for offer in offers):
-        return {}
-    output: dict[str, Array] = defaultdict(lambda: np.zeros(day.case.periods))
-    for offer in offers:
-        output[offer.fuel or "No fuel given"] += day.result.offers[offer.id].mw
-    return dict(sorted(output.items(), key=lambda pair: -abs(pair[1]).sum()))
-
-
-def _stacked(day: ShownDay, fuels: dict[str, Array]) -> list[dict[str, Any]]:
-    names, most = list(fuels), len(PALETTE) - 1
-    traces = [_trace(day, name, fuels[name], type="bar") for name in names[:most]]
-    if names[most:]:
-        rest = np.sum([fuels[name] for name in names[most:]], axis=0)
-        traces.append(_trace(day, "The other fuels", rest, type="bar", marker={"color": GREY}))
-    return traces
 
 
 def _commitment(day: ShownDay, units: list[Unit]) -> Figure | None:
@@ -174,7 +135,7 @@ def _commitment(day: ShownDay, units: list[Unit]) -> Figure | None:
     states = [unit.award.committed or [] for unit in units]
     trace = {
         "type": "heatmap",
-        "x": day.labels,
+        "x": day.time.x,
         "y": [unit.offer.id for unit in units],
         "z": [[int(on) for on in row] for row in states],
         "text": [
@@ -187,7 +148,7 @@ def _commitment(day: ShownDay, units: list[Unit]) -> Figure | None:
         "showscale": False,
         "xgap": 1 if day.case.periods <= 100 else 0,
         "ygap": 2,
-        "hovertemplate": "%{y}, at %{x}: <b>%{text}</b><extra></extra>",
+        "hovertemplate": "%{y}, %{x}: <b>%{text}</b><extra></extra>",
     }
     rows = name_axis("Unit", autorange="reversed", dtick=1, showgrid=False, tickfont={"size": 11})
-    return figure([trace], day.period_axis, rows, height=max(200, 90 + 14 * len(units)))
+    return figure([trace], day.time.axis, rows, height=max(200, 90 + 14 * len(units)))

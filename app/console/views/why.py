@@ -116,9 +116,9 @@ def _link_words(day: ShownDay, link: Link, t: int) -> str:
     words = f"Link {link.id} carries {abs(flow_mw):,.2f} MW from bus {start} to bus {end}"
     if not round(gap, 2):
         return f"{words}, and energy costs the same at both ends."
-    dearer = link.to_bus if gap > 0 else link.from_bus
+    higher = link.to_bus if gap > 0 else link.from_bus
     by = f"{_dollars(abs(gap))}/MWh"
-    return f"{words}. Its limit leaves energy {by} dearer at bus {dearer} than at its other end."
+    return f"{words}. Its limit leaves energy {by} more expensive at bus {higher} than at its other end."
 
 
 def _ump_words(day: ShownDay, up: float, down: float, deviations: list[Deviation]) -> str:

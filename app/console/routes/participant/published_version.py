@@ -8,7 +8,7 @@ from fastapi import Query, Request, Response
 
 from gridclear.app.console import charts
 from gridclear.app.console.pages import render
-from gridclear.app.formats.sheets.periods import DeliveryDay
+from gridclear.app.console.timeline import Timeline
 from gridclear.app.store.bidding.markets import Market, get_market
 from gridclear.app.store.publishing.publications import find_publication
 from gridclear.app.web.calls import Call
@@ -29,24 +29,16 @@ class PublishedVersion:
         return self.market.period_minutes / 60
 
     @cached_property
-    def labels(self) -> list[str]:
-        return charts.period_labels(*self._day)
+    def time(self) -> Timeline:
+        return Timeline.of(self.market)
 
     def page(self, request: Request, template: str, /, **context: Any) -> Response:
         return render(request, f"participant/{template}", market=self.market, publication=self, **context)
 
     def by_period(self, traces: list[dict[str, Any]], y: dict[str, Any]) -> charts.Figure:
         """A chart of traces that have a `y` for each period."""
-        placed = [{"x": self.labels, "hovertemplate": "%{y:,.2f}"} | trace for trace in traces]
-        # More labels than these would be slanted in a chart of half the page's width.
-        x = charts.period_axis(*self._day) | {"dtick": -(-self.market.periods // 8)}
-        return charts.figure(placed, x, y, showlegend=True, hovermode="x unified")
-
-    @cached_property
-    def _day(self) -> tuple[Any, str, int]:
-        market = self.market
-        day = DeliveryDay(market.periods, market.period_minutes, market.start, market.time_zone)
-        return day.starts or None, market.time_zone, market.periods
+        placed = [{"x": self.time.x, "hovertemplate": "%{y:,.2f}"} | trace for trace in traces]
+        return charts.figure(placed, self.time.axis, y, showlegend=True, hovermode="x unified")
 
 
 def find_version(call: Call, market_id: str, version: int | None) -> PublishedVersion | None:
@@ -65,6 +57,4 @@ def not_published(request: Request, call: Call, market_id: str, tab: str) -> Res
 
 
 def steps(name: str, values: list[float], colour: str, dash: str = "solid") -> dict[str, Any]:
-    """Each value holds from its period's start. The last has no line after it, so all have a marker."""
-    line = {"color": colour, "dash": dash, "shape": "hv"}
-    return {"name": name, "y": values, "mode": "lines+markers", "line": line, "marker": {"size": 4}}
+    return {"name": name, "y": values} | charts.steps(colour, dash)
