@@ -12,7 +12,11 @@ from gridclear.app.console.charts import plotly_script
 from gridclear.app.console.framing import Framing
 from gridclear.app.console.pages import HOME
 from gridclear.app.console.routes import (
+    across_days,
     actuals,
+    audit,
+    new_study,
+    setup,
     calendars,
     clearings,
     markets,
@@ -37,6 +41,10 @@ ROUTERS = [
         calendars,
         standing,
         studies,
+        new_study,
+        across_days,
+        setup,
+        audit,
         upkeep,
     )
 ]

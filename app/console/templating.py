@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
+from functools import cache
 from urllib.parse import quote
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 from markupsafe import Markup
 
+from gridclear.app.console.labels import label_of
 from gridclear.app.market.wording import names_in_words, periods_in_words
 
 _NOTHING = "–"
@@ -58,6 +60,11 @@ def _number(value: Decimal | float | None, digits: int) -> str:
     return _NOTHING if value is None else f"{value:z,.{digits}f}".replace("-", "−")
 
 
+@cache
+def _time_zones() -> list[str]:
+    return sorted(available_timezones())
+
+
 @pass_context
 def _csrf_field(context: Context) -> Markup:
     return Markup('<input type="hidden" name="csrf" value="{}">').format(context["csrf"])
@@ -74,5 +81,5 @@ environment = Environment(
 )
 environment.filters.update({one.__name__: one for one in _FILTERS})
 environment.globals.update(
-    csrf_field=_csrf_field, names_in_words=names_in_words, periods_in_words=periods_in_words
+    csrf_field=_csrf_field, time_zones=_time_zones, label_of=label_of, names_in_words=names_in_words, periods_in_words=periods_in_words
 )

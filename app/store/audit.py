@@ -103,10 +103,23 @@ def note_many(
 
 
 def read_trail(tx: Connection, caller: Caller, window: Window, wanted: AuditFilter) -> Page[AuditEvent]:
+    return read_page(tx, _matching(caller, wanted), [audit.c.sequence], window, AuditEvent.model_validate)
+
+
+def newest_events(
+    tx: Connection, caller: Caller, wanted: AuditFilter, before: int | None, most: int
+) -> list[AuditEvent]:
+    """Backwards, from the end of the trail or from just before a sequence number."""
+    query = _matching(caller, wanted).where(sa.true() if before is None else audit.c.sequence < before)
+    rows = tx.execute(query.order_by(audit.c.sequence.desc()).limit(most)).mappings()
+    return [AuditEvent.model_validate(row) for row in rows]
+
+
+def _matching(caller: Caller, wanted: AuditFilter) -> sa.Select[*tuple[Any, ...]]:
     caller.require("operator")
     query = sa.select(audit).where(*equal_to(audit, **wanted.model_dump(exclude={"since", "until"})))
     if wanted.since is not None:
         query = query.where(audit.c.at >= wanted.since)
     if wanted.until is not None:
         query = query.where(audit.c.at < wanted.until)
-    return read_page(tx, query, [audit.c.sequence], window, AuditEvent.model_validate)
+    return query

@@ -17,7 +17,6 @@ from gridclear.app.console.pages import (
 )
 from gridclear.app.console.uploads import SentSheet
 from gridclear.app.market.fields import Id
-from gridclear.app.market.wording import periods_in_words
 from gridclear.app.store.bidding.markets import get_market
 from gridclear.app.store.errors import Conflict
 from gridclear.app.store.metering.actuals import read_actuals
@@ -88,6 +87,5 @@ def _page(
         market=market,
         stored=stored,
         sent=sent or {},
-        in_words=periods_in_words,
         listing=search.among(stored.items, lambda one: (one.id, one.participant)),
     )

@@ -1,11 +1,16 @@
-"""Calendars: the list, a calendar's terms and days, its downloads, and invoices."""
+"""Calendars: the list, a calendar's terms and days, and its downloads."""
 
 from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from fastapi import Form, Query, Request, Response
 
-from gridclear.app.console.forms import Fields, dates_in, with_numbers
+from gridclear.app.console.forms import Fields, dates_in, rule_inputs, with_numbers
+from sqlalchemy import Connection
+from gridclear.app.console.inputs import whole_form
+from gridclear.app.console.products import changed_products, product_forms
+from gridclear.app.console.timeline import Timeline
+from gridclear.app.store.access import Caller
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import (
     HOME,
@@ -25,7 +30,7 @@ from gridclear.app.store.calendars import calendars, days, history
 from gridclear.app.store.calendars.calendars import Calendar, CalendarChange, CalendarRules, NewCalendar
 from gridclear.app.store.calendars.days import DateRange
 from gridclear.app.store.calendars.invoices import read_invoice
-from gridclear.app.store.registry.networks import list_networks
+from gridclear.app.store.overviews.registry_overview import network_overviews
 from gridclear.app.store.sql.paging import Page, Window
 from gridclear.app.web.calls import CalendarPath
 from gridclear.app.web.downloads import FileFormat, calendar_file, invoice_file
@@ -33,17 +38,17 @@ from gridclear.app.web.downloads import FileFormat, calendar_file, invoice_file
 router = new_router()
 
 _ALL = Window(limit=MAX_ITEMS)
-_RULES = "bus_budget", "system_budget", "price_cap", "price_floor", "shortage_price", "coverage"
 
 AsFile = Annotated[FileFormat, Query(alias="format")]
 
 
 @router.get("/calendars")
-def calendar_list(request: Request, call: Visitor) -> Response:
+def calendar_list(request: Request, call: Visitor, network: str = "") -> Response:
     with call.database.read() as tx:
         found = calendars.list_calendars(tx, _ALL).items
-        networks = list_networks(tx, call.caller, _ALL).items if call.caller.role == "operator" else []
-    return render(request, "calendars/list.html", calendars=found, networks=networks, rules=CalendarRules())
+        networks = network_overviews(tx, call.caller) if call.caller.role == "operator" else []
+    rules = rule_inputs(CalendarRules())
+    return render(request, "calendars/list.html", calendars=found, networks=networks, network=network, rules=rules)
 
 
 @router.post("/calendars")
@@ -66,6 +71,33 @@ def calendar_page(request: Request, call: Visitor, calendar_id: CalendarPath, se
     return render(
         request, "calendars/calendar.html", calendar=calendar, listing=listing, held=held, upcoming=upcoming
     )
+
+
+@router.get("/calendars/{calendar_id}/terms")
+def terms_page(request: Request, call: OperatorVisitor, calendar_id: CalendarPath) -> Response:
+    with call.database.read() as tx:
+        calendar, networks = calendars.get_calendar(tx, calendar_id), network_overviews(tx, call.caller)
+    return render(
+        request,
+        "calendars/terms.html",
+        calendar=calendar,
+        networks=networks,
+        time=Timeline.of(calendar),
+        rules=rule_inputs(calendar.rules),
+        products=product_forms(calendar.reserve_products),
+    )
+
+
+@router.post("/calendars/{calendar_id}/products")
+def change_products(call: OperatorVisitor, calendar_id: CalendarPath, fields: Fields) -> Response:
+    def change(tx: Connection, who: Caller) -> Calendar:
+        products = changed_products(calendars.hold_calendar(tx, calendar_id).reserve_products, fields)
+        # Whole, because a change takes only the fields that were given.
+        asked = parse(CalendarChange, {"reserve_products": [one.model_dump() for one in products]})
+        return calendars.change_calendar(tx, who, calendar_id, asked)
+
+    call.write(Calendar, change)
+    return see_other(f"{HOME}/calendars/{calendar_id}/terms")
 
 
 @router.post("/calendars/{calendar_id}")
@@ -113,34 +145,9 @@ def download_awards(
     return calendar_file(call, calendar_id, "awards", read, wanted)
 
 
-@router.get("/calendars/{calendar_id}/invoice")
-def invoice_page(
-    request: Request,
-    call: Visitor,
-    calendar_id: CalendarPath,
-    fields: Fields,
-    participant: Id | None = None,
-    download: Download = None,
-) -> Response:
-    whose = participant or call.caller.participant or OPERATOR
-    with call.database.read() as tx:
-        calendar = calendars.get_calendar(tx, calendar_id)
-        invoice = read_invoice(tx, call.caller, calendar_id, whose, dates_in(fields))
-    if download:
-        return invoice_file(invoice, download)
-    return render(request, "calendars/invoice.html", calendar=calendar, invoice=invoice, terms=ENTRY_TERMS)
-
-
 def _terms(fields: dict[str, str]) -> dict[str, Any]:
-    terms = with_numbers(
-        fields, "period_minutes", "days_ahead", "time_limit_seconds", "min_uncertainty_price", *_RULES
-    )
-    rules = {name: terms.pop(name, None) for name in _RULES}
-    rules["min_uncertainty_price"] = terms.pop("min_uncertainty_price", 0)
-    rules["make_whole_must_run"] = bool(terms.pop("make_whole_must_run", None))
+    given = with_numbers(fields, "period_minutes", "days_ahead", "time_limit_seconds")
+    terms = {name: one for name, one in given.items() if name not in CalendarRules.model_fields}
     options = {"time_limit_seconds": terms.pop("time_limit_seconds", None)}
-    return (
-        {"last_date": None}
-        | terms
-        | {"rules": rules, "options": options, "auto_publish": "auto_publish" in fields}
-    )
+    rules = whole_form(CalendarRules, fields)
+    return {"last_date": None} | terms | {"rules": rules, "options": options, "auto_publish": "auto_publish" in fields}

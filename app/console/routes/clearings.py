@@ -14,10 +14,13 @@ from sqlalchemy import Connection
 
 from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
 from gridclear.app.market.fields import Id
-from gridclear.app.market.options import ClearingOptions, Phase
+from gridclear.app.market.options import Phase
+from gridclear.app.market.rules import Rules
+from gridclear.app.console.forms import Fields, rule_inputs
+from gridclear.app.console.inputs import whole_form
 from gridclear.app.market.parsing import parse
 from gridclear.app.store.access import Caller
-from gridclear.app.store.bidding.markets import get_market, hold_market
+from gridclear.app.store.bidding.markets import Market, get_market, hold_market
 from gridclear.app.store.errors import Conflict
 from gridclear.app.store.publishing import publications
 from gridclear.app.store.publishing.publications import NewPublication, PublicationReceipt
@@ -43,24 +46,38 @@ PHASES: dict[Phase, str] = {
 }
 
 
+@router.get("/markets/{market_id}/clear")
+def other_rules_page(request: Request, call: OperatorVisitor, market_id: MarketPath) -> Response:
+    with call.database.read() as tx:
+        market = get_market(tx, market_id)
+        newest = [one.id for one in clearings.newest_clearings(tx, call.caller, market_id, 1)]
+    return render(request, "clear.html", market=market, newest=newest, rules=rule_inputs(market.rules))
+
+
 @router.post("/markets/{market_id}/clearings")
 def start_clearing(
     request: Request,
     call: OperatorVisitor,
     market_id: MarketPath,
     queue: Queue,
+    fields: Fields,
     after: Annotated[Id, Form()] = "none",
     time_limit_seconds: Annotated[float | None, Form()] = None,
 ) -> Response:
     """`after` is the newest clearing that the page showed."""
-    new = NewClearing(options=parse(ClearingOptions, {"time_limit_seconds": time_limit_seconds}))
+    rules = {}
+    if "own_rules" in fields:
+        usual = call.read(lambda tx, _: get_market(tx, market_id)).rules
+        rules = {name: one for name, one in whole_form(Rules, fields).items() if one != getattr(usual, name)}
+    new = parse(NewClearing, {"options": {"time_limit_seconds": time_limit_seconds}, "rules": rules})
+    asked = _digest([repr((time_limit_seconds, rules))])
 
     def start(tx: Connection, who: Caller) -> Clearing:
         with queue.room_for(tx, 1):
             return clearings.start_clearing(tx, who, market_id, new)
 
     while True:
-        once = replace(call, idempotency_key=f"console clear {market_id} {after} {time_limit_seconds}")
+        once = replace(call, idempotency_key=f"console clear {market_id} {after} {asked}")
         clearing = once.write(Clearing, start)
         with call.database.read() as tx:
             if clearings.clearing_exists(tx, clearing.id):
@@ -92,11 +109,16 @@ def delete_clearing(call: OperatorVisitor, clearing_id: Id) -> Response:
 
 @router.get("/clearings/{clearing_id}/publish")
 def ask_to_publish(request: Request, call: OperatorVisitor, clearing_id: Id) -> Response:
-    with call.database.read() as tx:
-        market = get_market(tx, clearings.get_clearing(tx, call.caller, clearing_id).market)
-        warnings = publications.readiness_warnings(tx, call.caller, market)
-        asked = {"warnings": warnings, "accepted": _digest(warnings)}
-        return _page(request, "publish.html", tx, call.caller, clearing_id, **asked)
+    with call.database.write() as tx:
+        warnings = []
+        market = hold_market(tx, clearings.get_clearing(tx, call.caller, clearing_id).market)
+        if not publications.why_unpublishable(tx, call.caller, clearing_id, market):
+            # Some warnings, such as those about the next day, are known only once it is published.
+            with tx.begin_nested() as trial:
+                warnings = _publish(tx, call.caller, clearing_id, market).warnings
+                trial.rollback()
+    asked = {"warnings": warnings, "accepted": _digest(warnings)}
+    return call.read(lambda tx, who: _page(request, "publish.html", tx, who, clearing_id, **asked))
 
 
 @router.post("/clearings/{clearing_id}/publish")
@@ -111,19 +133,23 @@ def publish_clearing(
     def publish(tx: Connection, who: Caller) -> PublicationReceipt:
         market = hold_market(tx, clearings.get_clearing(tx, who, clearing_id).market)
         if version != (market.published_version or 0) + 1:
-            raise Conflict("The market was published while this page was open. Look at it again first.")
-        warnings = publications.readiness_warnings(tx, who, market)
-        if warnings and accepted != _digest(warnings):
-            raise Conflict("The market has warnings that you have not accepted. Look at it again first.")
-        replaces = publications.published_clearing(tx, market)
-        return publications.publish(tx, who, clearing_id, NewPublication(replaces=replaces))
+            raise Conflict("The market was published while this page was open. Reload it to see that version.")
+        receipt = _publish(tx, who, clearing_id, market)
+        if receipt.warnings and accepted != _digest(receipt.warnings):
+            raise Conflict("The market has warnings that you have not accepted. Reload this page to see them.")
+        return receipt
 
     once = replace(call, idempotency_key=f"console publish {clearing_id} {version}")
     return see_other(f"{HOME}/markets/{once.write(PublicationReceipt, publish).market}")
 
 
-def _digest(warnings: list[str]) -> str:
-    return hashlib.sha256("\n".join(warnings).encode()).hexdigest()
+def _publish(tx: Connection, caller: Caller, clearing_id: str, market: Market) -> PublicationReceipt:
+    replaces = publications.published_clearing(tx, market)
+    return publications.publish(tx, caller, clearing_id, NewPublication(replaces=replaces))
+
+
+def _digest(lines: list[str]) -> str:
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
 
 def _page(

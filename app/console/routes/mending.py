@@ -1,12 +1,16 @@
 """A market's readiness, and what the operator can put right in it."""
 
-from datetime import datetime
-from typing import Any
-from zoneinfo import ZoneInfo
-
 from fastapi import Request, Response
 
-from gridclear.app.console.forms import Fields, with_numbers
+from gridclear.app.console.forms import Fields, with_moment, with_numbers
+from sqlalchemy import Connection
+from gridclear.app.console.inputs import filled_in, inputs_of
+from gridclear.app.console.products import changed_products, product_forms
+from gridclear.app.console.routes.participant.submitted import current_submissions
+from gridclear.app.console.timeline import Timeline
+from gridclear.app.market.kinds import COLLECTIONS
+from gridclear.app.market.network_changes import Rating
+from gridclear.app.store.access import Caller
 from gridclear.app.console.pages import HOME, MemberVisitor, OperatorVisitor, new_router, render, see_other
 from gridclear.app.market.carried_state import State
 from gridclear.app.market.errors import Fault, InputError
@@ -14,12 +18,12 @@ from gridclear.app.market.parsing import parse
 from gridclear.app.store.bidding import mending
 from gridclear.app.store.bidding.amendments import Amendment
 from gridclear.app.store.bidding.cases import initial_states
-from gridclear.app.store.bidding.markets import Market, get_market
+from gridclear.app.store.bidding.markets import Market, get_market, hold_market, registered_network
 from gridclear.app.store.bidding.mending import (
     Exclusion,
     NetworkChange,
     Reopening,
-    RequirementChange,
+    ProductsChange,
     StateOverride,
 )
 from gridclear.app.store.bidding.readiness import read_readiness
@@ -39,8 +43,22 @@ def readiness_page(request: Request, call: MemberVisitor, market_id: MarketPath)
 
 
 @router.get("/markets/{market_id}/mend")
-def mending_page(request: Request, call: OperatorVisitor, market_id: MarketPath) -> Response:
-    return render(request, "mend.html", market=call.read(lambda tx, _: get_market(tx, market_id)))
+def mending_page(request: Request, call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    with call.database.read() as tx:
+        market = get_market(tx, market_id)
+        network = registered_network(tx, market)
+        submitted = current_submissions(tx, call.caller, market_id, COLLECTIONS)
+    return render(
+        request,
+        "mend.html",
+        market=market,
+        time=Timeline.of(market),
+        chosen=fields,
+        submitted=submitted,
+        elements=[one.id for one in (*network.lines, *network.links, *network.interfaces)],
+        rating=inputs_of(Rating, {}),
+        products=product_forms(market.reserve_products),
+    )
 
 
 @router.post("/markets/{market_id}/gate")
@@ -73,18 +91,19 @@ def override_state(call: OperatorVisitor, market_id: MarketPath, fields: Fields)
 
 @router.post("/markets/{market_id}/network-changes")
 def change_network(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
-    given = with_numbers(fields, "limit_mw", "emergency_limit_mw", "min_mw", "max_mw")
-    if "in_service" in fields:
-        given["in_service"] = {"yes": True, "no": False}.get(fields["in_service"], fields["in_service"])
-    change = parse(NetworkChange, given)
+    change = parse(NetworkChange, filled_in(NetworkChange, fields))
     market = call.write(Market, lambda tx, who: mending.change_network(tx, who, market_id, change))
     return see_other(f"{HOME}/markets/{market_id}/readiness") if market.warnings else _to_market(market_id)
 
 
-@router.post("/markets/{market_id}/requirements")
-def set_requirement(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
-    change = parse(RequirementChange, with_numbers(fields, "requirement_mw"))
-    call.write(Market, lambda tx, who: mending.set_requirement(tx, who, market_id, change))
+@router.post("/markets/{market_id}/products")
+def change_products(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    def change(tx: Connection, who: Caller) -> Market:
+        products = changed_products(hold_market(tx, market_id).reserve_products, fields)
+        asked = parse(ProductsChange, {"reserve_products": products, "reason": fields.get("reason", "")})
+        return mending.set_products(tx, who, market_id, asked)
+
+    call.write(Market, change)
     return _to_market(market_id)
 
 
@@ -104,17 +123,8 @@ def delete(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Resp
 
 
 def _gate_change(call: Call, market_id: str, fields: dict[str, str]) -> Reopening:
-    """The form's time is the market's local time, as the page shows every other."""
-    given: dict[str, Any] = dict(fields)
-    if text := fields.get("gate_closes_at"):
-        zone = ZoneInfo(call.read(lambda tx, _: get_market(tx, market_id)).time_zone)
-        try:
-            typed = datetime.fromisoformat(text)
-        except ValueError:
-            cause = "must be a date and a time, as in 2026-06-01T12:00"
-            raise InputError([Fault(("gate_closes_at",), cause, text[:100])]) from None
-        given["gate_closes_at"] = typed.replace(tzinfo=typed.tzinfo or zone)
-    return parse(Reopening, given)
+    zone = call.read(lambda tx, _: get_market(tx, market_id)).time_zone
+    return parse(Reopening, with_moment(fields, "gate_closes_at", zone))
 
 
 def _require_id(market_id: str, fields: dict[str, str]) -> None:

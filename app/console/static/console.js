@@ -6,7 +6,8 @@ async function refresh() {
   const live = document.querySelector("[data-refresh]");
   if (!live) return;
   await new Promise((resolve) => setTimeout(resolve, 1000 * live.dataset.refresh));
-  if (!document.hidden) {
+  // A refused form shows why inside the page, which must then stay as it is.
+  if (!document.hidden && !live.querySelector("#problem")) {
     const answer = await fetch(location.href).catch(() => null);
     // The session has ended.
     if (answer?.redirected) return location.reload();

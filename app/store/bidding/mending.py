@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from gridclear.app.market.carried_state import State
 from gridclear.app.market.case import Moment
 from gridclear.app.market.errors import Fault, InputError
-from gridclear.app.market.fields import Id, Model, Mw
+from gridclear.app.market.fields import Id, Model
 from gridclear.app.market.item import Collection
 from gridclear.app.market.network_changes import Rating, rating_faults
 from gridclear.app.market.parsing import parse
@@ -63,12 +63,6 @@ class StateOverride(State):
 class ProductsChange(Model):
     reserve_products: ReserveProducts
     """They replace the market's as a whole."""
-    reason: Reason
-
-
-class RequirementChange(Model):
-    id: Id
-    requirement_mw: Mw
     reason: Reason
 
 
@@ -138,15 +132,6 @@ def set_products(tx: Connection, caller: Caller, market_id: str, change: Product
     _update(tx, market, reserve_products=stored)
     amend(tx, caller, market_id, "market.set_products", change.reason, reserve_products=stored)
     return get_market(tx, market_id)
-
-
-def set_requirement(tx: Connection, caller: Caller, market_id: str, change: RequirementChange) -> Market:
-    products = {product.id: product for product in _unpublished(tx, caller, market_id).reserve_products}
-    if change.id not in products:
-        raise InputError([Fault(("id",), "is not a reserve product of this market", change.id)])
-    products[change.id] = products[change.id].model_copy(update={"requirement_mw": change.requirement_mw})
-    whole = ProductsChange(reserve_products=list(products.values()), reason=change.reason)
-    return set_products(tx, caller, market_id, whole)
 
 
 def change_network(tx: Connection, caller: Caller, market_id: str, change: NetworkChange) -> Market:

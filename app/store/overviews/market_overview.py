@@ -20,7 +20,7 @@ class Turnout:
     participant: str
     resources: int
     missing: list[str]
-    """The ids of those without a standing submission."""
+    """The ids of those without a current submission."""
 
 
 @dataclass(frozen=True)

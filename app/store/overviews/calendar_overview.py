@@ -1,0 +1,33 @@
+"""A calendar's published days, and what each participant is due for them."""
+
+from datetime import date
+from decimal import Decimal
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gridclear.app.store.access import Caller
+from gridclear.app.store.bidding.markets import IN_FORCE
+from gridclear.app.store.calendars.days import DateRange
+from gridclear.app.store.solving.results import from_cents
+from gridclear.app.store.sql.tables import markets, statements
+
+
+def latest_published(
+    tx: Connection, calendar_id: str, dates: DateRange, most: int
+) -> list[tuple[date, str, int]]:
+    """The date, the market and the version of the last days in the range, the earliest first."""
+    query = IN_FORCE.where(markets.c.calendar == calendar_id, *dates.conditions())
+    rows = tx.execute(query.order_by(markets.c.delivery_date.desc()).limit(most)).all()
+    return [(row.delivery_date, row.market, row.version) for row in reversed(rows)]
+
+
+def invoice_totals(tx: Connection, caller: Caller, calendar_id: str, dates: DateRange) -> dict[str, Decimal]:
+    """By participant. A participant sees its own alone."""
+    at = statements.c
+    query = (
+        sa.select(at.participant, sa.func.sum(at.difference_cents))
+        .join_from(statements, markets, markets.c.id == at.market)
+        .where(markets.c.calendar == calendar_id, *dates.conditions(), caller.visible(at.participant))
+    )
+    return {name: from_cents(int(cents)) for name, cents in tx.execute(query.group_by(at.participant))}
