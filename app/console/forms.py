@@ -12,8 +12,8 @@ from gridclear.app.console.inputs import Input, inputs_of
 from gridclear.app.console.labels import RULE_HINTS
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import Model
-from gridclear.app.market.rules import Rules
 from gridclear.app.market.parsing import parse
+from gridclear.app.market.rules import Rules
 from gridclear.app.store.bidding.markets import DeliveryDate
 from gridclear.app.store.calendars.days import DateRange, date_range
 

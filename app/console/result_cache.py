@@ -8,8 +8,9 @@ from sqlalchemy import Connection
 from gridclear.app.console.views.day import ShownDay
 from gridclear.app.market.case import Case
 from gridclear.app.market.result import Result
-from gridclear.app.store.access import Caller
-from gridclear.app.store.solving.clearings import Clearing, case_json, result_json
+from gridclear.app.store.access import ADMINISTRATOR, Caller
+from gridclear.app.store.publishing.publications import find_publication
+from gridclear.app.store.solving.clearings import Clearing, case_json, get_clearing, result_json
 
 _MOST = 3
 
@@ -18,7 +19,7 @@ _lock = Lock()
 
 
 def day_of(tx: Connection, caller: Caller, clearing: Clearing) -> ShownDay:
-    """Only a caller who may see a clearing can have got one from the store. Its result never changes."""
+    """Only the operator can have got a clearing from the store. Its result never changes."""
     key = clearing.id, clearing.case_hash, clearing.finished_at
     # The lock is held while reading, so that several clicks on a large result parse it once.
     with _lock:
@@ -29,3 +30,9 @@ def day_of(tx: Connection, caller: Caller, clearing: Clearing) -> ShownDay:
                 _days.popitem(last=False)
         _days.move_to_end(key)
         return _days[key]
+
+
+def published_day(tx: Connection, market_id: str, version: int) -> ShownDay:
+    """It holds every offer. Pass it only to a view that is made for all to see, and never to a template."""
+    clearing = get_clearing(tx, ADMINISTRATOR, find_publication(tx, market_id, version).clearing)
+    return day_of(tx, ADMINISTRATOR, clearing)

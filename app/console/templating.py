@@ -1,5 +1,6 @@
 """The Jinja environment and its filters. It needs no web framework, so the report uses it too."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
@@ -9,7 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from gridclear.app.console.labels import label_of
 from gridclear.app.market.wording import names_in_words, periods_in_words
@@ -35,6 +36,15 @@ def price(value: float | None, digits: int = 2) -> str:
     return _number(value, digits)
 
 
+def figure(value: object) -> str:
+    """A figure of a submission, with every digit that it has."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float | int):
+        return f"{value:z,.15g}".replace("-", "−")
+    return "none" if value is None else str(value)
+
+
 def local_time(moment: datetime | None, zone: str, pattern: str = "%Y-%m-%d %H:%M %Z") -> str:
     return _NOTHING if moment is None else moment.astimezone(ZoneInfo(zone)).strftime(pattern)
 
@@ -56,6 +66,11 @@ def segment(identifier: object) -> str:
     return quote(str(identifier), safe="")
 
 
+def with_code(message: str) -> Markup:
+    """A message, with the names that it puts in backticks shown as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(message)))
+
+
 def _number(value: Decimal | float | None, digits: int) -> str:
     return _NOTHING if value is None else f"{value:z,.{digits}f}".replace("-", "−")
 
@@ -70,7 +85,7 @@ def _csrf_field(context: Context) -> Markup:
     return Markup('<input type="hidden" name="csrf" value="{}">').format(context["csrf"])
 
 
-_FILTERS: list[Callable[..., str]] = [money, mw, price, local_time, duration, segment]
+_FILTERS: list[Callable[..., str]] = [money, mw, price, figure, local_time, duration, segment, with_code]
 
 environment = Environment(
     loader=PackageLoader("gridclear.app.console"),
@@ -81,5 +96,9 @@ environment = Environment(
 )
 environment.filters.update({one.__name__: one for one in _FILTERS})
 environment.globals.update(
-    csrf_field=_csrf_field, time_zones=_time_zones, label_of=label_of, names_in_words=names_in_words, periods_in_words=periods_in_words
+    csrf_field=_csrf_field,
+    time_zones=_time_zones,
+    label_of=label_of,
+    names_in_words=names_in_words,
+    periods_in_words=periods_in_words,
 )

@@ -4,7 +4,8 @@ from typing import Any
 
 from fastapi import Request, Response
 
-from gridclear.app.console.forms import Fields
+from gridclear.app.console.day_charts import scorecard_charts
+from gridclear.app.console.forms import Fields, dates_in
 from gridclear.app.console.listings import Search, Searched
 from gridclear.app.console.pages import (
     HOME,
@@ -24,7 +25,7 @@ from gridclear.app.store.metering.scorecards import read_scorecard
 from gridclear.app.store.metering.suggestions import suggest_declarations
 from gridclear.app.store.registry.participants import participant_ids
 from gridclear.app.web import metering
-from gridclear.app.web.calls import Call, Dates, MarketPath
+from gridclear.app.web.calls import Call, MarketPath
 from gridclear.app.web.downloads import suggestion_file
 
 router = new_router()
@@ -61,13 +62,15 @@ def download_suggestion(call: ParticipantVisitor, market_id: MarketPath) -> Resp
 
 @router.get("/scorecard")
 def scorecard_page(
-    request: Request, call: MemberVisitor, dates: Dates, participant: Id | None = None
+    request: Request, call: MemberVisitor, fields: Fields, participant: Id | None = None
 ) -> Response:
+    dates = dates_in(fields)
     with call.database.read() as tx:
         names = [] if call.caller.participant else sorted(participant_ids(tx))
         chosen = participant or call.caller.participant
         card = read_scorecard(tx, call.caller, chosen, dates) if chosen else None
-    return render(request, "participant/scorecard.html", card=card, names=names)
+    charts = scorecard_charts(card) if card and len(card.days) > 1 else {}
+    return render(request, "participant/scorecard.html", card=card, names=names, asked=dates, charts=charts)
 
 
 def _page(

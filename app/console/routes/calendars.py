@@ -4,13 +4,10 @@ from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from fastapi import Form, Query, Request, Response
+from sqlalchemy import Connection
 
 from gridclear.app.console.forms import Fields, dates_in, rule_inputs, with_numbers
-from sqlalchemy import Connection
 from gridclear.app.console.inputs import whole_form
-from gridclear.app.console.products import changed_products, product_forms
-from gridclear.app.console.timeline import Timeline
-from gridclear.app.store.access import Caller
 from gridclear.app.console.listings import Searched
 from gridclear.app.console.pages import (
     HOME,
@@ -21,19 +18,19 @@ from gridclear.app.console.pages import (
     render,
     see_other,
 )
-from gridclear.app.console.routes.participant.published_version import Download
-from gridclear.app.market.fields import MAX_ITEMS, OPERATOR, Id
+from gridclear.app.console.products import changed_products, product_forms
+from gridclear.app.console.timeline import Timeline
+from gridclear.app.market.fields import MAX_ITEMS
 from gridclear.app.market.parsing import parse
-from gridclear.app.market.statements import ENTRY_TERMS
+from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import DeliveryDate, Market
 from gridclear.app.store.calendars import calendars, days, history
 from gridclear.app.store.calendars.calendars import Calendar, CalendarChange, CalendarRules, NewCalendar
 from gridclear.app.store.calendars.days import DateRange
-from gridclear.app.store.calendars.invoices import read_invoice
 from gridclear.app.store.overviews.registry_overview import network_overviews
 from gridclear.app.store.sql.paging import Page, Window
 from gridclear.app.web.calls import CalendarPath
-from gridclear.app.web.downloads import FileFormat, calendar_file, invoice_file
+from gridclear.app.web.downloads import FileFormat, calendar_file
 
 router = new_router()
 
@@ -48,7 +45,9 @@ def calendar_list(request: Request, call: Visitor, network: str = "") -> Respons
         found = calendars.list_calendars(tx, _ALL).items
         networks = network_overviews(tx, call.caller) if call.caller.role == "operator" else []
     rules = rule_inputs(CalendarRules())
-    return render(request, "calendars/list.html", calendars=found, networks=networks, network=network, rules=rules)
+    return render(
+        request, "calendars/list.html", calendars=found, networks=networks, network=network, rules=rules
+    )
 
 
 @router.post("/calendars")
@@ -150,4 +149,8 @@ def _terms(fields: dict[str, str]) -> dict[str, Any]:
     terms = {name: one for name, one in given.items() if name not in CalendarRules.model_fields}
     options = {"time_limit_seconds": terms.pop("time_limit_seconds", None)}
     rules = whole_form(CalendarRules, fields)
-    return {"last_date": None} | terms | {"rules": rules, "options": options, "auto_publish": "auto_publish" in fields}
+    return (
+        {"last_date": None}
+        | terms
+        | {"rules": rules, "options": options, "auto_publish": "auto_publish" in fields}
+    )

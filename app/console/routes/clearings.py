@@ -12,13 +12,13 @@ from typing import Annotated, Any
 from fastapi import Form, Request, Response
 from sqlalchemy import Connection
 
+from gridclear.app.console.forms import Fields, rule_inputs
+from gridclear.app.console.inputs import whole_form
 from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
 from gridclear.app.market.fields import Id
 from gridclear.app.market.options import Phase
-from gridclear.app.market.rules import Rules
-from gridclear.app.console.forms import Fields, rule_inputs
-from gridclear.app.console.inputs import whole_form
 from gridclear.app.market.parsing import parse
+from gridclear.app.market.rules import Rules
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import Market, get_market, hold_market
 from gridclear.app.store.errors import Conflict
@@ -133,10 +133,14 @@ def publish_clearing(
     def publish(tx: Connection, who: Caller) -> PublicationReceipt:
         market = hold_market(tx, clearings.get_clearing(tx, who, clearing_id).market)
         if version != (market.published_version or 0) + 1:
-            raise Conflict("The market was published while this page was open. Reload it to see that version.")
+            raise Conflict(
+                "The market was published while this page was open. Reload it to see that version."
+            )
         receipt = _publish(tx, who, clearing_id, market)
         if receipt.warnings and accepted != _digest(receipt.warnings):
-            raise Conflict("The market has warnings that you have not accepted. Reload this page to see them.")
+            raise Conflict(
+                "The market has warnings that you have not accepted. Reload this page to see them."
+            )
         return receipt
 
     once = replace(call, idempotency_key=f"console publish {clearing_id} {version}")

@@ -5,18 +5,18 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 
-from gridclear.app.console.pages import HOME, OperatorVisitor, Visitor, new_router, render, see_other
 from gridclear.app.console.forms import Fields, rule_inputs, with_moment, with_numbers
 from gridclear.app.console.inputs import whole_form
+from gridclear.app.console.pages import HOME, OperatorVisitor, Visitor, new_router, render, see_other
 from gridclear.app.market.parsing import parse
 from gridclear.app.market.rules import Rules
-from gridclear.app.store.overviews.outlook import outlook
-from gridclear.app.store.overviews.registry_overview import network_overviews
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding import markets
 from gridclear.app.store.bidding.amendments import list_amendments
 from gridclear.app.store.bidding.markets import Market, NewMarket, NewMarketRules
 from gridclear.app.store.overviews.market_overview import Overview, overview
+from gridclear.app.store.overviews.outlook import outlook
+from gridclear.app.store.overviews.registry_overview import network_overviews
 from gridclear.app.store.publishing.publications import find_publication
 from gridclear.app.store.sql.paging import Window
 from gridclear.app.web.calls import MarketPath

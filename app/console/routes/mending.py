@@ -1,20 +1,20 @@
 """A market's readiness, and what the operator can put right in it."""
 
 from fastapi import Request, Response
+from sqlalchemy import Connection
 
 from gridclear.app.console.forms import Fields, with_moment, with_numbers
-from sqlalchemy import Connection
 from gridclear.app.console.inputs import filled_in, inputs_of
+from gridclear.app.console.pages import HOME, MemberVisitor, OperatorVisitor, new_router, render, see_other
 from gridclear.app.console.products import changed_products, product_forms
 from gridclear.app.console.routes.participant.submitted import current_submissions
 from gridclear.app.console.timeline import Timeline
-from gridclear.app.market.kinds import COLLECTIONS
-from gridclear.app.market.network_changes import Rating
-from gridclear.app.store.access import Caller
-from gridclear.app.console.pages import HOME, MemberVisitor, OperatorVisitor, new_router, render, see_other
 from gridclear.app.market.carried_state import State
 from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.kinds import COLLECTIONS
+from gridclear.app.market.network_changes import Rating
 from gridclear.app.market.parsing import parse
+from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding import mending
 from gridclear.app.store.bidding.amendments import Amendment
 from gridclear.app.store.bidding.cases import initial_states
@@ -22,8 +22,8 @@ from gridclear.app.store.bidding.markets import Market, get_market, hold_market,
 from gridclear.app.store.bidding.mending import (
     Exclusion,
     NetworkChange,
-    Reopening,
     ProductsChange,
+    Reopening,
     StateOverride,
 )
 from gridclear.app.store.bidding.readiness import read_readiness

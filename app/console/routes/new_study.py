@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import File, Request, Response, UploadFile
 from sqlalchemy import Connection
 
-from gridclear.app.console.forms import Fields, with_numbers
+from gridclear.app.console.forms import Fields
 from gridclear.app.console.inputs import filled_in, inputs_of, read
 from gridclear.app.console.pages import HOME, OperatorVisitor, new_router, render, see_other
 from gridclear.app.formats.json_files import load_json
@@ -75,7 +75,10 @@ def _variants(fields: dict[str, str]) -> list[dict[str, Any]]:
     for k in range(_ROWS):
         at = f"variants[{k}]."
         if any(name.startswith(at) for name in fields):
-            rules, removed = filled_in(Rules, fields, f"{at}rules."), filled_in(Removals, fields, f"{at}remove.")
+            rules, removed = (
+                filled_in(Rules, fields, f"{at}rules."),
+                filled_in(Removals, fields, f"{at}remove."),
+            )
             own = {"name": f"Variant {k + 1}"} | filled_in(Variant, fields, at)
             variants.append(own | {"rules": rules, "remove": removed})
     return variants

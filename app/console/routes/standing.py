@@ -1,17 +1,18 @@
-"""A calendar's standing submissions: the list, the template, uploading and withdrawing."""
+"""A calendar's standing submissions: the list, the template and uploading."""
 
 from typing import Annotated, Any
 
-from fastapi import Form, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from gridclear.app.console.forms import Fields, dates_in
 from gridclear.app.console.listings import Search, Searched
-from gridclear.app.console.pages import HOME, MemberVisitor, new_router, render, see_other
+from gridclear.app.console.pages import MemberVisitor, new_router, render
+from gridclear.app.console.routes.participant.submitted import unsubmitted
+from gridclear.app.console.timeline import Timeline
 from gridclear.app.console.uploads import SentSheet
-from gridclear.app.market.fields import MAX_ITEMS, Id
+from gridclear.app.market.fields import MAX_ITEMS
 from gridclear.app.market.item import Collection
 from gridclear.app.market.kinds import COLLECTIONS
-from gridclear.app.store.bidding.revisions import Receipt
 from gridclear.app.store.calendars import standing
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.days import DateRange
@@ -49,17 +50,6 @@ def download_template(
     return template_file(call, Target(calendar_id, DateRange()), file_format, collection)
 
 
-@router.post("/calendars/{calendar_id}/withdraw")
-def withdraw_standing(
-    call: MemberVisitor,
-    calendar_id: CalendarPath,
-    collection: Annotated[Collection, Form()],
-    item: Annotated[Id, Form()],
-) -> Response:
-    call.write(Receipt, lambda tx, who: standing.withdraw(tx, who, calendar_id, collection, item))
-    return see_other(f"{HOME}/calendars/{calendar_id}/standing")
-
-
 def _page(
     request: Request,
     call: Call,
@@ -74,6 +64,7 @@ def _page(
         pages = [standing.list_standing(tx, call.caller, calendar_id, name, window) for name in COLLECTIONS]
         resources = [] if is_operator else own_resources(tx, call.caller, calendar.network)
     rows = [one for page in pages for one in page.items]
+    missing: list[Any] = unsubmitted(resources, rows)
     return render(
         request,
         "calendars/standing.html",
@@ -81,6 +72,7 @@ def _page(
         calendar=calendar,
         sent=sent,
         collections=["ftrs"] if is_operator else list(dict.fromkeys(name for name, _ in resources)),
-        limited=[one for _, one in resources if one.limits],
-        listing=search.among(rows, lambda row: (row.id, row.participant)),
+        time=Timeline.of(calendar),
+        missing=len(missing),
+        listing=search.among([*missing, *rows], lambda row: (row.id, row.participant)),
     )

@@ -80,7 +80,9 @@ def _in_order(output: dict[str, Array]) -> dict[str, Array]:
     kept = names if len(names) <= _MOST_GROUPS else names[: _MOST_GROUPS - 1]
     places = {fuel: place for place, fuel in enumerate(_COLOURS)}
     unknown = places["hydro"] - 0.5
-    groups = {name: output[name] for name in sorted(kept, key=lambda one: places.get(one.casefold(), unknown))}
+    groups = {
+        name: output[name] for name in sorted(kept, key=lambda one: places.get(one.casefold(), unknown))
+    }
     if rest := names[len(kept) :]:
         groups[f"The {len(rest)} smallest fuels"] = np.sum([output[name] for name in rest], axis=0)
     return groups

@@ -8,7 +8,7 @@ from gridclear.app.console.views.day import ShownDay
 from gridclear.app.market.network import Link
 from gridclear.app.market.result import Shortage
 
-_MOST_LIMITS = 12
+MOST_LIMITS = 12
 #: Prices are shown to three decimals, as the paper prints them.
 _DECIMALS = 3
 
@@ -37,7 +37,7 @@ class Why:
 def why(day: ShownDay, bus: str, period: int) -> Why:
     t, at = period - 1, day.result.buses[bus]
     limits, deviations = price_causes(day, bus, period)
-    parts = _parts(at.lmp[t], at.lmp_energy[t], limits)
+    parts = lmp_parts(at.lmp[t], at.lmp_energy[t], limits)
     return Why(
         bus,
         period,
@@ -46,21 +46,21 @@ def why(day: ShownDay, bus: str, period: int) -> Why:
         at.lmp_congestion[t],
         at.ump_up[t],
         at.ump_down[t],
-        limits[:_MOST_LIMITS],
+        limits[:MOST_LIMITS],
         parts,
         deviations,
         [s for s in day.result.shortages if s.period == period and s.bus == bus],
-        _lmp_words(day, bus, period, limits, deviations),
+        lmp_words(day, bus, period, limits) + _flow_words(day, limits, deviations),
         _ump_words(day, at.ump_up[t], at.ump_down[t], deviations),
-        _waterfall(parts, at.lmp[t]) if limits else None,
+        waterfall(parts, at.lmp[t]) if limits else None,
         [_link_words(day, link, t) for link in links_at(day, bus, period)],
     )
 
 
-def _parts(lmp: float, energy: float, limits: list[Limit]) -> list[tuple[str, float]]:
+def lmp_parts(lmp: float, energy: float, limits: list[Limit]) -> list[tuple[str, float]]:
     parts = [("Energy", energy)]
-    parts += [(limit.name[0].upper() + limit.name[1:], limit.adds) for limit in limits[:_MOST_LIMITS]]
-    if others := limits[_MOST_LIMITS:]:
+    parts += [(limit.name[0].upper() + limit.name[1:], limit.adds) for limit in limits[:MOST_LIMITS]]
+    if others := limits[MOST_LIMITS:]:
         parts.append((f"Other limits ({len(others)})", sum(limit.adds for limit in others)))
     parts = [(name, round(value, _DECIMALS)) for name, value in parts]
     if left := round(round(lmp, _DECIMALS) - sum(value for _, value in parts), _DECIMALS):
@@ -72,7 +72,8 @@ def _dollars(price: float) -> str:
     return f"{'−' if round(price, 2) < 0 else ''}${abs(price):,.2f}"
 
 
-def _lmp_words(day: ShownDay, bus: str, period: int, limits: list[Limit], deviations: list[Deviation]) -> str:
+def lmp_words(day: ShownDay, bus: str, period: int, limits: list[Limit]) -> str:
+    """Participants read these words too, so they name no MW."""
     at, t = day.result.buses[bus], period - 1
     words = f"In {day.when(period)}, energy at bus {bus} costs {_dollars(at.lmp[t])}/MWh"
     area = "the market" if day.grid.topologies[t].islands == 1 else "its island"
@@ -90,20 +91,27 @@ def _lmp_words(day: ShownDay, bus: str, period: int, limits: list[Limit], deviat
     )
     if day.case.rules.pricing == "extended":
         return f"{words} These are extended prices: the {first.noun} binds when units may be partly on."
+    return words
+
+
+def _flow_words(day: ShownDay, limits: list[Limit], deviations: list[Deviation]) -> str:
+    if not limits or not round(limits[0].adds, 2) or day.case.rules.pricing == "extended":
+        return ""
+    first = limits[0]
     if first.overload_mw:
         return (
-            f"{words} Its limit of {first.limit_mw:,.2f} MW is passed by up to {first.overload_mw:,.2f} MW, "
+            f" Its limit of {first.limit_mw:,.2f} MW is passed by up to {first.overload_mw:,.2f} MW, "
             f"at the overload price of {_dollars(day.case.rules.overload_price or 0)} a MW an hour."
         )
     if first.in_schedule:
         carries = "would then be" if first.lost_line else "is"
-        return f"{words} The {first.noun} {carries} at its limit of {first.limit_mw:,.2f} MW."
+        return f" The {first.noun} {carries} at its limit of {first.limit_mw:,.2f} MW."
     cause = max(
         (deviations[number - 1] for number in first.in_deviations),
         key=lambda deviation: abs(deviation.scenario.lines[first.line].shadow_price),
     )
     return (
-        f"{words} The {first.noun} carries {abs(first.flow_mw):,.2f} of its {first.limit_mw:,.2f} MW, "
+        f" The {first.noun} carries {abs(first.flow_mw):,.2f} of its {first.limit_mw:,.2f} MW, "
         f"and all of it is needed if net demand turns out {cause.words(most=2)}."
     )
 
@@ -136,7 +144,7 @@ def _ump_words(day: ShownDay, up: float, down: float, deviations: list[Deviation
     return f"{count} the schedule. Uncertainty at this bus pays, and reserve here earns, {prices}."
 
 
-def _waterfall(parts: list[tuple[str, float]], lmp: float) -> Figure:
+def waterfall(parts: list[tuple[str, float]], lmp: float) -> Figure:
     steps = [part for part in parts if part[0] != "Rounding"]
     values = [*(value for _, value in steps), lmp]
     trace = {

@@ -1,7 +1,7 @@
 """Published prices: one bus through the day, and a list of all."""
 
 from collections import defaultdict
-from typing import Literal, get_args
+from typing import Literal
 
 from fastapi import Request, Response
 
@@ -16,10 +16,9 @@ from gridclear.app.console.routes.participant.published_version import (
     not_published,
     steps,
 )
-from gridclear.app.console.routes.participant.submitted import current_submissions
+from gridclear.app.console.routes.participant.submitted import own_buses
 from gridclear.app.market.case import id_order
 from gridclear.app.market.fields import MAX_PERIODS, MAX_PRODUCTS, Id
-from gridclear.app.market.item import Collection
 from gridclear.app.store.errors import NotFound
 from gridclear.app.store.overviews.publication_overview import bus_overviews
 from gridclear.app.store.publishing.published import (
@@ -60,8 +59,7 @@ def prices_page(
     if (publication := find_version(call, market_id, version)) is None or publication.void:
         return not_published(request, call, market_id, "prices")
     with call.database.read() as tx:
-        collections = get_args(Collection) if call.caller.role == "participant" else ()
-        own = {at for one in current_submissions(tx, call.caller, market_id, collections) for at in one.buses}
+        own = own_buses(tx, call.caller, market_id)
         buses = bus_overviews(tx, market_id, publication.version)
         buses.sort(key=lambda one: (one.bus not in own, -round(one.widest_congestion, 2), id_order(one.bus)))
         listing = search.among(buses, lambda one: [one.bus])

@@ -1,15 +1,18 @@
-"""The submissions that stand in a market, as far as the caller may see them."""
+"""A market's current submissions, as far as the caller may see them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from sqlalchemy import Connection
 
 from gridclear.app.market.fields import MAX_ITEMS
 from gridclear.app.market.item import Collection
+from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.revisions import list_submissions
+from gridclear.app.store.registry.resources import Resource
 from gridclear.app.store.sql.paging import Window
 
 
@@ -47,3 +50,19 @@ def current_submissions(
                 )
             )
     return found
+
+
+def unsubmitted(resources: Iterable[tuple[str, Resource]], submissions: Iterable[Any]) -> list[Submitted]:
+    """The resources, each given with its collection, that none of the submissions is for."""
+    submitted = {(one.collection, one.id) for one in submissions}
+    return [
+        Submitted(collection, one.id, one.participant, (one.bus,))
+        for collection, one in resources
+        if (collection, one.id) not in submitted
+    ]
+
+
+def own_buses(tx: Connection, caller: Caller, market_id: str) -> set[str]:
+    """Where a participant has a submission or an end of a right. Other roles have none."""
+    collections = COLLECTIONS if caller.role == "participant" else ()
+    return {bus for one in current_submissions(tx, caller, market_id, collections) for bus in one.buses}

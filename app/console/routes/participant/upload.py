@@ -6,7 +6,8 @@ from fastapi import Query, Request, Response
 
 from gridclear.app.console.listings import Search, Searched
 from gridclear.app.console.pages import MemberVisitor, new_router, render
-from gridclear.app.console.routes.participant.submitted import Submitted, current_submissions
+from gridclear.app.console.routes.participant.submitted import current_submissions, unsubmitted
+from gridclear.app.console.timeline import Timeline
 from gridclear.app.console.uploads import SentSheet
 from gridclear.app.market.case import id_order
 from gridclear.app.market.item import Collection
@@ -55,16 +56,9 @@ def _page(
     is_operator = call.caller.role == "operator"
     with call.database.read() as tx:
         market = get_market(tx, market_id)
-        current = current_submissions(
-            tx, call.caller, market_id, ["ftrs"] if is_operator else get_args(Collection)
-        )
+        current = current_submissions(tx, call.caller, market_id, get_args(Collection))
         resources = [] if is_operator else own_resources(tx, call.caller, market.network)
-    submitted = {(one.collection, one.id) for one in current}
-    missing = [
-        Submitted(collection, one.id, one.participant, (one.bus,))
-        for collection, one in resources
-        if (collection, one.id) not in submitted
-    ]
+    missing = unsubmitted(resources, current)
     order = get_args(Collection)
     rows = sorted(
         missing + current,
@@ -76,7 +70,8 @@ def _page(
         status_code=status_code,
         market=market,
         sent=sent or {},
+        time=Timeline.of(market),
         collections=["ftrs"] if is_operator else list(dict.fromkeys(name for name, _ in resources)),
         missing=len(missing),
-        listing=search.among(rows, lambda row: (row.id, *row.buses)),
+        listing=search.among(rows, lambda row: (row.id, row.participant, *row.buses)),
     )

@@ -61,6 +61,8 @@ def _dated(case: Case, asked: _Import) -> Case:
 
 
 def _page(request: Request, **imported: Any) -> Response:
-    hints = {name: (one.description or "").replace("`", "") for name, one in ConvertOptions.model_fields.items()}
+    hints = {
+        name: (one.description or "").replace("`", "") for name, one in ConvertOptions.model_fields.items()
+    }
     options = inputs_of(ConvertOptions, {}, "options.", hints=hints)
     return render(request, "setup/import.html", options=options, imported=imported)

@@ -28,7 +28,9 @@ def keys_page(request: Request, call: OperatorVisitor, search: Searched, partici
 def issue_key(request: Request, call: OperatorVisitor, fields: Fields) -> Response:
     """The answer is the page itself, as the secret is kept nowhere that a redirect could fetch it from."""
     new = parse(NewKey, with_moment(fields, "expires_at", "UTC"))
-    return _page(request, call, Search(), issued=call.write(IssuedKey, lambda tx, who: keys.issue_key(tx, who, new)))
+    return _page(
+        request, call, Search(), issued=call.write(IssuedKey, lambda tx, who: keys.issue_key(tx, who, new))
+    )
 
 
 @router.post("/keys/{key_id}/revoke")
