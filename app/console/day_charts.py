@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 from itertools import groupby
 from typing import Any
@@ -106,6 +107,13 @@ def _marks(name: str, values: Sequence[float | None]) -> dict[str, Any]:
 
 def _by_day(labels: list[str], traces: list[dict[str, Any]], unit: str, pattern: str) -> Figure:
     placed = [trace | {"x": labels, "hovertemplate": f"%{{y:{pattern}}}"} for trace in traces]
-    x = name_axis("Delivery day", dtick=-(-len(labels) // _MOST_TICKS))
+    ticks = labels[:: -(-len(labels) // _MOST_TICKS)]
+    x = name_axis("Delivery day", tickvals=ticks, ticktext=[_without_year(label) for label in ticks])
     y = axis(unit, rangemode="tozero", tickformat=pattern if "%" in pattern else ",~f")
     return figure(placed, x, y, barmode="relative", hovermode="x unified", showlegend=True)
+
+
+def _without_year(label: str) -> str:
+    with suppress(ValueError):
+        return f"{date.fromisoformat(label):%d %b}"
+    return label

@@ -31,7 +31,7 @@ def submission_charts(item: Item, time: Timeline, before: Item | None = None) ->
                 _line("All day" if len(periods) == time.periods else _when(periods), {curve: periods}, colour)
                 for (curve, periods), colour in zip(curves.items(), PALETTE, strict=False)
             ]
-        x, y = axis("MW", rangemode="tozero"), axis("$/MWh", rangemode="tozero")
+        x, y = axis("MW", rangemode="tozero"), axis("$/MWh")
         heading = "Bid curve" if isinstance(item, Bid) else "Offer curve"
         charts[heading] = figure([one for one in traces if one["x"]], x, y, showlegend=True, height=300)
     lines = [

@@ -13,10 +13,10 @@ from gridclear.app.market.item import Item
 _SPARE_ROWS = 2
 _RESERVE = "Reserve"
 _HINTS = {
-    "Segments": "Each segment runs from the end of the one before, or from the minimum output. Prices must not fall.",
+    "Segments": "A segment begins where the one before ends, or at the minimum. Prices must not fall.",
     "Steps": "Each step is demand on top of the fixed demand, which is served only up to its price.",
     "Start-up steps": "A step replaces the start-up cost once the unit has been off for that long.",
-    _RESERVE: "Give a price to offer a reserve product, or a renewable's reserve. A price of 0 offers it free.",
+    _RESERVE: "To offer a reserve product, or a renewable's reserve, give its price. It may be 0.",
 }
 
 

@@ -45,7 +45,7 @@ class Timeline:
         ticks = range(0, self.periods + 1, round(minutes / self.period_minutes))
         spans = (f"{self.clocks[t]} to {self.clocks[t + 1]} (period {t + 1})" for t in range(self.periods))
         return axis(
-            f"Time ({self.time_zone})" if self.start else "Time, with period 1 at 00:00",
+            f"Time ({self.time_zone})" if self.start else "Time from midnight",
             type="linear",
             range=[0, self.periods],
             tickvals=list(ticks),

@@ -42,25 +42,25 @@ ENTRY_TERMS: dict[EntryKind, EntryTerms] = {
     "uncertainty_up": EntryTerms(
         "Uncertainty up",
         "Uncertainty",
-        "The budgeted bound, at the upward UMP or any minimum price",
+        "The declared bound × the bus budget, at the upward UMP or any higher minimum price",
         price_unit="$/MW an hour",
     ),
     "uncertainty_down": EntryTerms(
         "Uncertainty down",
         "Uncertainty",
-        "The budgeted bound, at the downward UMP or any minimum price",
+        "The declared bound × the bus budget, at the downward UMP or any higher minimum price",
         price_unit="$/MW an hour",
     ),
     "excess_up": EntryTerms(
         "Excess up",
         "Excess",
-        "Net demand above the bound at the bus named, budgeted, at the upward price over 1 − coverage",
+        "Net demand above the declared bound, × the bus budget, at the upward price ÷ (1 − coverage)",
         price_unit="$/MW an hour",
     ),
     "excess_down": EntryTerms(
         "Excess down",
         "Excess",
-        "Net demand below the bound at the bus named, budgeted, at the downward price over 1 − coverage",
+        "Net demand below the declared bound, × the bus budget, at the downward price ÷ (1 − coverage)",
         price_unit="$/MW an hour",
     ),
     "reserve_charge": EntryTerms(

@@ -89,7 +89,7 @@ def test_a_published_day_stands_when_yesterday_is_published_again_and_both_say_s
     )
     town.turn()
     assert town.day(DAY_2)["published_version"] == 1
-    assert "no longer join" in town.get(f"/markets/{second}/readiness")["warnings"][-1]
+    assert "initial states are outdated" in town.get(f"/markets/{second}/readiness")["warnings"][-1]
 
 
 def test_the_operator_overrides_a_state_with_a_reason_that_only_its_owner_sees(town):

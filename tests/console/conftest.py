@@ -108,17 +108,20 @@ def new_page(browser, site):
         route.abort()
 
     def heard(message, page):
-        # Chromium logs a page's own 4xx status, which the test sees for itself.
+        # Chromium logs a page's or a form's own 4xx status, which the test sees for itself.
         refused = "status of 4" in message.text and message.location["url"] in page.documents
         if message.type == "error" and not refused:
             faults.append(f"{message.text} ({message.location['url']})")
+
+    def is_page_or_form(sent):
+        return sent.is_navigation_request() or sent.method == "POST"
 
     def open_page():
         contexts.append(browser.new_context(base_url=site.url, viewport={"width": 1280, "height": 800}))
         contexts[-1].route(re.compile(f"^(?!{re.escape(site.url)}/)"), refuse)
         page = contexts[-1].new_page()
         page.documents = set()
-        page.on("request", lambda sent: sent.is_navigation_request() and page.documents.add(sent.url))
+        page.on("request", lambda sent: is_page_or_form(sent) and page.documents.add(sent.url))
         page.on("console", lambda message: heard(message, page))
         page.on("pageerror", lambda error: faults.append(str(error)))
         return page

@@ -15,8 +15,10 @@ def test_the_operator_uploads_and_reconciles_and_a_participant_sees_its_own(cons
     assert refused.status_code == 422 and "is not a bid or a renewable" in refused.text
     assert "period 2" in upload(SHEET.removesuffix("town,2,149\n")).text
     assert "Missing readings" not in upload(SHEET).text
+    assert "m has readings that are not reconciled" in operator.get("/console").text
     assert operator.submit(f"{HERE}/reconcile", {"revision": 1}).status_code == 409
     assert "version 2" in operator.submit(f"{HERE}/reconcile", {"revision": 2}).text
+    assert "not reconciled" not in operator.get("/console").text
 
     own = wind.get(f"{HERE}/actuals").text
     assert "57.000" in own and "153.000" not in own

@@ -1,8 +1,11 @@
 import re
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.calendars.town import DAY_1, DAY_2, ITEMS, Town
+from tests.calendars.town import DAY_1, DAY_2, DAY_3, ITEMS, Town
+from tests.console.reading import form_of, rows_of, series_of, text_of
 
 
 @pytest.fixture
@@ -51,7 +54,12 @@ def test_a_participant_uploads_and_withdraws_a_standing_submission(console, town
     assert "Accepted" in page.text and "west" not in page.text
     stored = town.get("/calendars/c/bids/east")
     assert (stored["item"]["demand_mw"], stored["to_date"]) == (65, DAY_2)
-    assert "There is none yet" in east.submit(f"{path}/withdraw", {"collection": "bids", "item": "east"}).text
+    own = f"{path}/submission?collection=bids&id=east"
+    east.submit(own, form_of(east.get(own), "Submit") | {"demand_mw": "66"})
+    stored = town.get("/calendars/c/bids/east")
+    assert (stored["item"]["demand_mw"], stored["to_date"]) == (66, DAY_2)
+    assert "east is withdrawn" in east.submit(own, form_of(east.get(own), "Withdraw east")).text
+    assert "has no standing submission" in east.get(f"{path}/standing").text
 
 
 def test_publishing_with_warnings_asks_first_and_asks_again_if_they_change(console, town):
@@ -117,3 +125,72 @@ def test_a_market_can_be_cleared_again_after_its_only_clearing_is_deleted_or_pru
         "There is no market yet"
         in operator.submit(f"/console/markets/{market}/delete", {"market": market}).text
     )
+
+
+def test_the_publish_page_warns_of_the_next_day_before_anything_is_published(console, town):
+    town.calendar()
+    first, operator = town.run(DAY_1), console.visitor("operator")
+    town.run(DAY_2)
+    console.post(f"/markets/{first}/void", {"reason": "Wrong demand"})
+    console.post(f"/markets/{first}/reopen", {"reason": "Wrong demand"})
+    town.submit(first, ITEMS["east"] | {"demand_mw": 60}).raise_for_status()
+    console.post(f"/markets/{first}/close")
+    path, trail = f"/console/clearings/{console.clear(first)}/publish", town.get("/audit")
+
+    page = operator.get(path)
+    assert f"{DAY_2} is published, and began from other states" in page.text
+    assert (town.get("/audit"), town.get(f"/markets/{first}")["state"]) == (trail, "void")
+    assert operator.submit(path, form_of(page, "Publish version 3")).status_code == 409
+    assert town.get(f"/markets/{first}")["state"] == "void"
+
+
+def test_prices_and_invoices_are_seen_across_days_with_a_gap_for_a_void_one(console, town):
+    town.calendar(auto_publish=False)
+    for day, east_mw in ((DAY_1, 70), (DAY_2, 70), (DAY_3, 40)):
+        market = town.run(day, ITEMS["east"] | {"demand_mw": east_mw})
+        console.post(f"/clearings/{town.clearing(market)['id']}/publish", {})
+    console.post(f"/markets/c-{DAY_2}/void", {"reason": "Storm"})
+    west = console.visitor("participant", "owner-west")
+
+    history = west.get("/console/calendars/c/history")
+    assert series_of(history)["LMP"] == [*[50] * 25, None, *[20] * 25, None]
+    assert [row[:3] for row in rows_of(history)[1:]] == [
+        [f"Wed {DAY_3}", "20.00", "20.00"],
+        [f"Mon {DAY_1}", "50.00", "50.00"],
+    ]
+    assert "There is no bus" in west.get("/console/calendars/c/history?bus=z").text
+    invoice = west.get("/console/calendars/c/invoice")
+    assert series_of(invoice)["Total"] == [-30 * 24 * 50, 0, -30 * 24 * 20]
+    assert "owner-east" not in invoice.text
+    everyone = rows_of(console.visitor("operator").get(f"/console/calendars/c/invoice?to_date={DAY_2}"))
+    assert ["owner-west", "−$36,000.00"] in everyone and ["owner-east", "−$84,000.00"] in everyone
+
+
+def test_the_first_page_says_whether_tomorrow_is_all_right(console, town):
+    # A zone in which it is about noon, so that tomorrow stays tomorrow while the test runs.
+    zone = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"
+    tomorrow = str(datetime.now(ZoneInfo(zone)).date() + timedelta(1))
+    town.calendar(
+        without=["west"], time_zone=zone, first_date=tomorrow, last_date=tomorrow, gate_time="23:00"
+    )
+    town.turn()
+    market, operator = f"c-{tomorrow}", console.visitor("operator")
+
+    def home(visitor=operator):
+        return text_of(visitor.get("/console").text)
+
+    assert "the next gate has warnings" in home() and "Yet to submit: owner-west." in home()
+    assert re.search(rf"Next gate: {market} Closes in 1[01] h", home())
+    assert "west" not in home(console.visitor("participant", "owner-east"))
+    town.submit(market, ITEMS["west"] | {"demand_mw": 999}).raise_for_status()
+    console.post(f"/markets/{market}/close")
+    town.turn()
+    assert "1 thing needs your decision" in home() and f"The clearing of {market} gave no prices" in home()
+    assert "decision" not in home(console.visitor("reader"))
+    console.post(f"/markets/{market}/exclusions", {"collection": "bids", "id": "west", "reason": "A slip"})
+    town.turn()
+    assert "waits for you to publish it. The operator has excluded west" in home()
+    console.post(f"/clearings/{town.clearing(market)['id']}/publish", {})
+    assert f"Tomorrow is all right. Tomorrow's market {market} is published." in home()
+    console.post("/keys", {"role": "meter", "expires_at": f"{tomorrow}T23:59:00Z"})
+    assert "A key of meter expires soon" in home()

@@ -33,7 +33,7 @@ def open_market(console, **fields):
 def test_those_yet_to_submit_are_named_to_the_operator_and_to_no_rival(console):
     console.load()
     operator = console.visitor("operator")
-    assert "All in" in words(operator.get("/console"))
+    assert "All submitted" in words(operator.get("/console"))
     console.operator.delete("/markets/m/offers/G2").raise_for_status()
 
     assert "owner-G2" in words(operator.get("/console"))
@@ -62,7 +62,7 @@ def test_markets_are_listed_newest_first_a_page_at_a_time_and_can_be_searched(co
     newer = [console.post("/markets", examples.MARKET | {"id": f"m{n}"})["id"] for n in range(MARKETS_A_PAGE)]
 
     def listed(**query):
-        return re.findall(r'href="/console/markets/(\w+)"', visitor.get("/console", params=query).text)
+        return re.findall(r'"name"><a href="/console/markets/(\w+)"', visitor.get("/console", params=query).text)
 
     assert listed() == newer[::-1]
     assert listed(page=2) == listed(search="%") == listed(search="wIND") == ["oldest"]

@@ -13,7 +13,7 @@ def test_the_operator_closes_clears_and_publishes_a_market_by_keyboard(site, new
     page = new_page()
 
     def press(role, name):
-        page.get_by_role(role, name=name, exact=True).press("Enter")
+        page.get_by_role(role, name=name, exact=True).last.press("Enter")
 
     page.goto("/")
     expect(page.get_by_label("Your key")).to_be_focused()

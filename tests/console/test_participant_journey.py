@@ -17,7 +17,7 @@ def download(page, name, path):
 def send(page, book, path, button):
     book.save(path)
     page.get_by_label("Spreadsheet").set_input_files(path)
-    page.get_by_role("button", name=button).press("Enter")
+    page.get_by_role("button", name=button, exact=True).press("Enter")
 
 
 def test_a_participant_goes_from_a_template_to_quantity_times_price(site, signed_in, tmp_path):
@@ -32,15 +32,15 @@ def test_a_participant_goes_from_a_template_to_quantity_times_price(site, signed
         second_hour = book["bids"].cell(book["bids"].max_row, column)
 
         second_hour.value = "plenty"
-        send(page, book, path, "Submit")
+        send(page, book, path, "Submit without a preview")
         place = ["bids", str(second_hour.row), second_hour.column_letter]
         cells = page.get_by_role("region", name="Errors").get_by_role("cell")
         expect(cells).to_have_text([*place, "demand_mw", "must be a number", "plenty"])
         second_hour.value = 120
-        send(page, book, path, "Check only")
+        send(page, book, path, "Preview")
         expect(page.get_by_role("status")).to_contain_text("Nothing was stored")
-        send(page, book, path, "Submit")
-        expect(page.get_by_role("status")).to_have_text("1 item from day.xlsx stands now.")
+        page.get_by_role("button", name="Submit this file").click()
+        expect(page.get_by_role("status")).to_have_text("1 item from day.xlsx is submitted.")
 
         operator.close_gate("retail")
         page.get_by_role("link", name="Submissions").click()

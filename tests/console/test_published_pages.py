@@ -119,7 +119,7 @@ def test_names_stay_text_and_a_short_period_shows_its_hours_at_local_time(consol
     assert ["2 00:15", "40.00", "20.123456", "15/60", "$201.23"] in rows_of(firm.get(f"{M}/statements"))
     as_bid = firm.get(f"{M}/awards", params={"item": "D", "collection": "bids"})
     assert series_of(as_bid) == {"Demand served": [10, 10]}
-    assert charts_of(as_bid)[0]["data"][0]["x"] == ["00:00", "00:15"]
+    assert charts_of(as_bid)[0]["layout"]["xaxis"]["ticktext"] == ["00:00", "00:15", "00:30"]
     assert [row[3] for row in rows_of(as_bid)[-2:]] == ["20.0", "5.0"]
 
 

@@ -34,6 +34,7 @@ def go_to(page, tab):
 
 def test_the_report_opens_offline_with_any_bus_and_period(opened):
     page = opened(six_bus())
+    assert "Who paid whom" in page.locator("[data-page]:visible").inner_text()
     shown = go_to(page, "Why this price?")
     shown.locator("[name=bus]").select_option("1")
     shown.locator("[name=period]").select_option("21")
@@ -51,14 +52,14 @@ def test_the_report_opens_offline_with_any_bus_and_period(opened):
 def test_names_stay_text_in_pages_charts_and_hover_labels(opened):
     page = opened(cleared(hostile()))
     assert page.locator("h1").inner_text().startswith(HOSTILE["a"])
-    assert set(page.locator(".js-plotly-plot").first.locator(".ytick text").all_text_contents()) == {
-        *HOSTILE.values()
-    }
-    cells = page.locator(".nsewdrag").first
+    assert f"Line {HOSTILE['b']}" in page.locator("[data-page=summary]").inner_text()
+    heat_map = go_to(page, "Prices").locator(".js-plotly-plot").first
+    assert set(heat_map.locator(".ytick text").all_text_contents()) == {*HOSTILE.values()}
+    cells = heat_map.locator(".nsewdrag")
     box = cells.bounding_box()
     for row, name in enumerate(sorted(HOSTILE.values())):
         cells.hover(position={"x": box["width"] / 4, "y": box["height"] * (row + 0.5) / 3}, force=True)
-        page.locator(".hovertext", has_text=f"Bus {name}, at 1").wait_for()
+        page.locator(".hovertext", has_text=f"Bus {name}, 00:00 to 01:00 (period 1)").wait_for()
     cells.click(position={"x": box["width"] / 4, "y": box["height"] * 2.5 / 3}, force=True)
     page.get_by_text(f"energy at bus {name} costs").wait_for()
     assert f"Line {HOSTILE['b']}" in page.locator("[data-page=why] .ytick text").all_text_contents()

@@ -4,7 +4,7 @@ from gridclear.app.console import result_cache
 from tests.console.days import chain, triangle
 from tests.markets import item, thermal, tiny
 
-PAGES = ("", "/schedule", "/network", "/why", "/money", "/report")
+PAGES = ("", "/prices", "/schedule", "/network", "/why", "/money", "/report")
 
 
 def result_of(console, case, **rules):
@@ -41,8 +41,8 @@ def test_a_wrong_bus_or_period_is_named(console):
     assert "why?bus=n29&amp;period=1" in page
     assert "has periods 1 to 1" in operator.get(f"{home}/network?period=2").text
     assert operator.get(f"{home}/why?period=0").status_code == 404
-    assert "Found 300 of 300 buses for “n”, and showing 120." in operator.get(f"{home}?q=n").text
-    assert "None of the buses matches “x”" in operator.get(f"{home}?q=x").text
+    assert "Found 300 of 300 buses for “n”, and showing 120." in operator.get(f"{home}/prices?q=n").text
+    assert "None of the buses matches “x”" in operator.get(f"{home}/prices?q=x").text
 
 
 ONE_BUS = tiny([thermal("G", 10, 100)], [item("D", demand_mw=50)])
@@ -52,7 +52,8 @@ UNCERTAIN = triangle(uncertainties=[item("wind", "c", bound_mw=5)])
 @pytest.mark.parametrize(
     ("case", "rules", "page", "words"),
     [
-        (ONE_BUS, {}, "", "no uncertainty to withstand"),
+        (ONE_BUS, {}, "", "No limit of the network bound"),
+        (ONE_BUS, {}, "/prices", "no uncertainty to withstand"),
         (ONE_BUS, {}, "/network", "There are no lines here"),
         (UNCERTAIN, {"scheme": "traditional"}, "/money", "Reserve charges"),
         (UNCERTAIN, {"line_limits": False}, "/why", "No line binds"),
@@ -69,6 +70,13 @@ def test_every_page_of_an_unusual_market_opens_and_says_what_is_absent(console, 
 def test_the_operator_goes_from_a_heat_map_to_the_reason_for_a_price(site, signed_in):
     page = signed_in(site.keys["operator"])
     page.goto(f"/console/clearings/{site.clearing}/result")
+    # The day's last hour is as wide as the others, in lines as in bars.
+    page.locator(".js-plotly-plot").nth(1).wait_for()
+    ends = "chart => [chart.layout.xaxis.range, [chart.data[0].x[0], chart.data[0].x.at(-1)]]"
+    assert page.locator(".js-plotly-plot").first.evaluate(ends) == [[0, 24], [0, 24]]
+    assert page.locator(".xtick text").all_text_contents()[-1] == "24:00"
+    page.get_by_role("link", name="Prices").click()
+    page.wait_for_url("**/prices")
     cells = page.locator(".nsewdrag").first
     box = cells.bounding_box()
     cells.click(position={"x": box["width"] * 20.5 / 24, "y": box["height"] * 3.5 / 6}, force=True, delay=150)

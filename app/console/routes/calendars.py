@@ -20,10 +20,10 @@ from gridclear.app.console.pages import (
 )
 from gridclear.app.console.products import changed_products, product_forms
 from gridclear.app.console.timeline import Timeline
-from gridclear.app.market.fields import MAX_ITEMS
+from gridclear.app.market.fields import MAX_ITEMS, Id, Model
 from gridclear.app.market.parsing import parse
 from gridclear.app.store.access import Caller
-from gridclear.app.store.bidding.markets import DeliveryDate, Market
+from gridclear.app.store.bidding.markets import DeliveryDate, Market, get_market
 from gridclear.app.store.calendars import calendars, days, history
 from gridclear.app.store.calendars.calendars import Calendar, CalendarChange, CalendarRules, NewCalendar
 from gridclear.app.store.calendars.days import DateRange
@@ -39,20 +39,37 @@ _ALL = Window(limit=MAX_ITEMS)
 AsFile = Annotated[FileFormat, Query(alias="format")]
 
 
+class _Source(Model):
+    products_of: Id
+
+
 @router.get("/calendars")
-def calendar_list(request: Request, call: Visitor, network: str = "") -> Response:
+def calendar_list(request: Request, call: Visitor, network: str = "", like: Id | None = None) -> Response:
+    """The form for a new calendar begins from the terms of the market `like`."""
     with call.database.read() as tx:
         found = calendars.list_calendars(tx, _ALL).items
         networks = network_overviews(tx, call.caller) if call.caller.role == "operator" else []
-    rules = rule_inputs(CalendarRules())
+        market = get_market(tx, like) if like else None
+    # The rules that a file leaves out, such as its price caps, keep a calendar's safer defaults.
+    rules = CalendarRules(**market.rules.model_dump(exclude_defaults=True)) if market else CalendarRules()
     return render(
-        request, "calendars/list.html", calendars=found, networks=networks, network=network, rules=rules
+        request,
+        "calendars/list.html",
+        calendars=found,
+        networks=networks,
+        network=market.network if market else network,
+        like=market,
+        rules=rule_inputs(rules),
     )
 
 
 @router.post("/calendars")
 def create_calendar(call: OperatorVisitor, fields: Fields) -> Response:
-    new = parse(NewCalendar, _terms(fields) | {"paused": "paused" in fields})
+    terms = _terms(fields) | {"paused": "paused" in fields}
+    if "products_of" in terms:
+        source = parse(_Source, {"products_of": terms.pop("products_of")}).products_of
+        terms["reserve_products"] = call.read(lambda tx, _: get_market(tx, source)).reserve_products
+    new = parse(NewCalendar, terms)
     call.write(Calendar, lambda tx, who: calendars.create_calendar(tx, who, new))
     return see_other(f"{HOME}/calendars/{new.id}")
 

@@ -44,6 +44,8 @@
       const figure = JSON.parse(canvas.nextElementSibling.textContent, asText);
       const layout = { ...LAYOUT, ...figure.layout };
       if (layout.xaxis.labelalias) fitTimeline(figure.data, layout.xaxis, canvas.offsetWidth);
+      // On a phone the legend has a line for each name, which must not come out of the plot's height.
+      if (canvas.offsetWidth < 420) layout.height += 18 * Math.max(figure.data.filter((one) => one.name).length - 2, 0);
       canvas.style.height = `${layout.height}px`;
       delete layout.height;
       Plotly.newPlot(canvas, figure.data, structuredClone(layout), CONFIG);

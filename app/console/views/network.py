@@ -111,16 +111,16 @@ def _shown(day: ShownDay, t: int, ranked: list[int], search: str) -> tuple[list[
         centres = [at] if at < count else day.ends[at - count].tolist()
         most, around = _MOST_AROUND_A_SEARCH, f"{'bus' if at < count else 'line'} {names[at]}"
     elif count <= _WHOLE_UP_TO:
-        return list(range(count)), "The whole network."
+        return list(range(count)), "This is the whole network."
     elif not ranked:
-        return list(range(_MOST_BUSES)), f"The first {_MOST_BUSES} of {count:,} buses."
+        return list(range(_MOST_BUSES)), f"These are the first {_MOST_BUSES} of {count:,} buses."
     else:
         binding = np.count_nonzero(day.binding[t, : len(day.lines)])
         centres, most = day.ends[ranked[: min(binding or 1, _MOST_CENTRES)]].ravel().tolist(), _MOST_BUSES
         around = "the lines that bind most" if binding > _MOST_CENTRES else "the lines that bind"
         around = around if binding else "the most loaded line, since none binds"
     shown = _around(day, centres, most)
-    return shown, f"{len(shown):,} of {count:,} buses, around {around}."
+    return shown, f"These are {len(shown):,} of {count:,} buses, around {around}."
 
 
 def _around(day: ShownDay, centres: list[int], most: int) -> list[int]:

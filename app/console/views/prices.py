@@ -53,7 +53,7 @@ def prices(day: ShownDay, search: str = "") -> Prices:
             "hovertemplate": f"Bus %{{y}}, %{{x}}<br><b>%{{z:,.3f}} {unit}</b><extra></extra>",
         }
         if alike := len(buses) > _FEW_BUSES and all(row == rows[0] for row in rows):
-            trace |= {"y": ["each"], "z": rows[:1]}
+            trace |= {"y": ["all"], "z": rows[:1]}
         height = 190 if alike else min(110 + 26 * max(len(buses), 3), 620)
         drawn = figure([trace], day.time.axis, name_axis("Bus", autorange="reversed"), height=height)
         if alike:

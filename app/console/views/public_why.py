@@ -33,6 +33,7 @@ class PublicWhy:
     """As in `Why`. The limits follow the first."""
     link_shadow_prices: dict[str, float]
     traditional: bool
+    min_uncertainty_price: float
     figure: Figure | None
 
 
@@ -59,5 +60,6 @@ def public_why(day: ShownDay, bus: str, period: int) -> PublicWhy:
         parts,
         {name: abs(price) for name, price in links.items() if price},
         day.traditional,
+        day.case.rules.min_uncertainty_price if day.case.rules.charges_excess else 0.0,
         waterfall(parts, at.lmp[t]) if limits else None,
     )

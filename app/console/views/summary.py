@@ -13,6 +13,12 @@ from gridclear.app.console.views.fuels import Stack, fuel_stack
 from gridclear.app.market.fields import Array
 from gridclear.app.market.statements import ENTRY_TERMS
 
+#: The books have these under two headings, one for who pays and one for who is paid.
+_JOINED = {
+    **dict.fromkeys(("Uncertainty", "Excess", "Reserve charge", "Reserve"), "Uncertainty and reserve"),
+    **dict.fromkeys(("Uplift", "Make-whole"), "Make-whole"),
+}
+
 
 @dataclass(frozen=True)
 class Extreme:
@@ -70,9 +76,10 @@ def _extreme(day: ShownDay, table: Array, position: int) -> Extreme:
 
 
 def _payments(day: ShownDay) -> list[Payment]:
-    net: dict[str, dict[str, Decimal]] = {one.heading: defaultdict(Decimal) for one in ENTRY_TERMS.values()}
+    rows = {kind: _JOINED.get(terms.heading, terms.heading) for kind, terms in ENTRY_TERMS.items()}
+    net: dict[str, dict[str, Decimal]] = {row: defaultdict(Decimal) for row in rows.values()}
     for entry in day.result.settlement.entries:
-        net[ENTRY_TERMS[entry.kind].heading][entry.participant] += entry.amount
+        net[rows[entry.kind]][entry.participant] += entry.amount
     payments = []
     for heading, amounts in net.items():
         ranked = sorted(amounts.items(), key=lambda pair: -abs(pair[1]))

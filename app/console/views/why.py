@@ -85,10 +85,9 @@ def lmp_words(day: ShownDay, bus: str, period: int, limits: list[Limit]) -> str:
     if not round(first.adds, 2):
         return f"{words} The lines that bind move it by less than a cent."
     effect = f"adds {_dollars(first.adds)}" if first.adds > 0 else f"takes off {_dollars(-first.adds)}"
-    load = "would load it further" if first.adds > 0 else "would relieve it"
-    words += (
-        f" The {'main ' if len(limits) > 1 else ''}cause is {first.name}, which {effect}: demand here {load}."
-    )
+    load = "add to the flow that it limits" if first.adds > 0 else "relieve it"
+    cause = "main cause" if len(limits) > 1 else "cause"
+    words += f" The {cause} is {first.name}, which {effect}, because more demand here would {load}."
     if day.case.rules.pricing == "extended":
         return f"{words} These are extended prices: the {first.noun} binds when units may be partly on."
     return words
@@ -154,7 +153,7 @@ def waterfall(parts: list[tuple[str, float]], lmp: float) -> Figure:
         "x": values,
         "measure": ["absolute", *["relative"] * (len(steps) - 1), "absolute"],
         "text": [f"{value:{'+' if 0 < k < len(steps) else ''}z,.3f}" for k, value in enumerate(values)],
-        "textposition": "outside",
+        "textposition": "auto",
         "cliponaxis": False,
         "increasing": {"marker": {"color": ORANGE}},
         "decreasing": {"marker": {"color": BLUE}},

@@ -36,7 +36,7 @@ from gridclear.app.store.sql.tables import jobs, markets, resources
 _RECENT_DAYS = 7
 _MOST_UNUSUAL_IN_WORDS = 10
 
-OUT_OF_STEP = "An earlier day has changed since this one was published, so their states no longer join."
+OUT_OF_STEP = "An earlier day has changed since this one was published, so its initial states are outdated."
 
 
 class Subject(Model):
@@ -99,7 +99,7 @@ def second_bill_warnings(tx: Connection, market: Market) -> list[str]:
     same_day = markets.c.network == market.network, markets.c.delivery_date == market.delivery_date
     return [
         f"The market {other.market!r} is published for the same network and date, so {market.delivery_date} "
-        "is billed twice if both stand. Void one of them."
+        "is billed twice unless you void one of them."
         for other in tx.execute(IN_FORCE.where(*same_day, markets.c.id != market.id).order_by(markets.c.id))
     ]
 

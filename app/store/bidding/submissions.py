@@ -150,7 +150,7 @@ def withdraw(
     if expected is not None:
         require_expected(replaced, expected)
     if current.standing_revision is not None:
-        note = "The standing submission is withdrawn from this day alone."
+        note = "The standing submission is withdrawn only from this day."
         receipt = receipt.model_copy(update={"notes": [note]})
     elif copy_standing(tx, market, {(collection, item_id)}).copied:
         note = "The standing submission counts in its place; withdraw again to have none on this day."

@@ -193,7 +193,5 @@ def _calendar(row: sa.RowMapping) -> Calendar:
     if calendar.paused and day > calendar.first_date:
         warning = f"The gate of {day} has passed. Resuming skips the days whose gates have passed."
     else:
-        warning = (
-            f"The gate of {day} has passed, so that day opens closed, with the standing submissions alone."
-        )
+        warning = f"The gate of {day} has passed, so only standing submissions will count on that day."
     return calendar.model_copy(update={"warnings": [warning]})

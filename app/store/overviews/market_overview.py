@@ -49,8 +49,8 @@ def overview(tx: Connection, caller: Caller, market: Market, *, clearings: int) 
 
 
 def _turnout(tx: Connection, caller: Caller, market: Market) -> list[Turnout]:
-    standing = sa.select(revisions.c.participant, revisions.c.collection, revisions.c.id).join(submissions)
-    standing = standing.where(
+    current = sa.select(revisions.c.participant, revisions.c.collection, revisions.c.id).join(submissions)
+    current = current.where(
         revisions.c.market == market.id,
         revisions.c.revision == submissions.c.revision,
         revisions.c.item.is_not(None),
@@ -59,7 +59,7 @@ def _turnout(tx: Connection, caller: Caller, market: Market) -> list[Turnout]:
     registered = sa.select(resources.c.participant, resources.c.collection, resources.c.id).where(
         resources.c.network == market.network, caller.visible(resources.c.participant)
     )
-    submitted = set(tx.execute(standing))
+    submitted = set(tx.execute(current))
     owned = defaultdict(list)
     for row in tx.execute(registered):
         owned[row.participant].append(row)

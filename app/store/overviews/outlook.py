@@ -79,8 +79,9 @@ def _days_until(market: Market, moment: datetime) -> int | None:
 
 
 def _next_to_close(pending: list[Market]) -> list[Market]:
-    """A gate with a time comes before one without."""
+    """A market with neither a gate time nor a date, such as an imported case, counts only if it is alone."""
     still_open = [market for market in pending if market.state == "open"]
+    still_open = [one for one in still_open if one.gate_closes_at or one.delivery_date] or still_open
     still_open.sort(key=lambda one: (one.gate_closes_at is None, one.gate_closes_at or one.created_at))
     first: dict[str | None, Market] = {}
     for market in still_open:
@@ -89,14 +90,14 @@ def _next_to_close(pending: list[Market]) -> list[Market]:
 
 
 def _decisions(tx: Connection, caller: Caller, pending: list[Market], moment: datetime) -> Iterator[Decision]:
+    for market in pending:
+        if decision := _for_market(tx, caller, market, moment):
+            yield decision
     for calendar in list_calendars(tx, Window(limit=MAX_ITEMS)).items:
         if calendar.problem:
             yield Decision("calendar", calendar.id, calendar.problem)
         elif calendar.paused and calendar.next_date <= (calendar.last_date or calendar.next_date):
             yield Decision("calendar", calendar.id, "It is paused, so it opens no days.")
-    for market in pending:
-        if decision := _for_market(tx, caller, market, moment):
-            yield decision
     newest = sa.select(sa.func.max(actuals.c.revision)).where(actuals.c.market == markets.c.id)
     behind = newest.scalar_subquery() > sa.func.coalesce(publications.c.actuals_revision, 0)
     for market in find_markets(tx, publications.c.version.is_not(None), behind):
@@ -126,8 +127,8 @@ def _for_market(tx: Connection, caller: Caller, market: Market, moment: datetime
         diagnosis = clearing.summary and clearing.summary.diagnosis
         cause = diagnosis.summary if diagnosis else clearing.error or "It was cancelled."
         return Decision("mend", market.id, cause, clearing.id)
-    if cause := why_unpublishable(tx, caller, clearing.id, market) or "":
-        return Decision("held" if market.held else "clear", market.id, detail or cause)
+    if outdated := why_unpublishable(tx, caller, clearing.id, market):
+        return Decision("held" if market.held else "clear", market.id, detail or outdated)
     return Decision("publish", market.id, detail, clearing.id)
 
 

@@ -152,7 +152,7 @@ def _next_day_warnings(tx: Connection, market: Market) -> list[str]:
         return []
     return [
         f"{following.delivery_date} is published, and began from other states than it would now. "
-        "It stands unless you clear and publish it again."
+        "It stays in force unless you clear and publish it again."
     ]
 
 

@@ -11,6 +11,7 @@ from gridclear.app.console.views.money import money
 from gridclear.app.console.views.network import network
 from gridclear.app.console.views.prices import prices
 from gridclear.app.console.views.schedule import schedule
+from gridclear.app.console.views.summary import summary
 from tests.console.days import chain, cleared, six_bus, triangle
 from tests.markets import PAPER_RUNS, item, thermal, tiny
 
@@ -104,3 +105,30 @@ def test_rights_beyond_the_lines_leave_underfunding_uncovered():
     view = money(cleared(triangle(ftrs=[right])))
     assert view.uncovered == Decimal(150 * 40 - 80 * 60)
     assert view.accounts["trader"] == {"FTRs": 150 * 40}
+
+
+def test_the_summary_gives_the_price_range_what_bound_and_who_paid_whom():
+    view = summary(cleared(triangle()))
+    assert (view.lowest.price, view.lowest.bus, view.highest.price, view.highest.bus) == (10, "a", 50, "c")
+    assert (view.mean_lmp, view.demand_mwh) == (50, 150)
+    assert [(limit.name, limit.shadow_prices) for limit in view.limits] == [("line ac", {1: 60})]
+    # With 2/3 of a's output and 1/3 of b's on the 80 MW line, a gives 90 MW and b 60.
+    assert [(one.payers, one.payees) for one in view.payments] == [
+        ({"owner-town": 150 * 50}, {"owner-dear": 60 * 30, "owner-cheap": 90 * 10}),
+        ({}, {"operator": 80 * 60}),
+    ]
+
+
+def test_offers_with_no_fuel_are_stacked_by_what_their_names_say():
+    farm = item("north", kind="renewable", forecast_mw=7) | {"participant": "wind-1"}
+    names = ["1_CC_1", "2_CC_1", "3_NUCLEAR", "account", "Success", "4_STEAM", "unused_CT"]
+    offers = [thermal(name, 10 + k, 10) | {"participant": "City Gas"} for k, name in enumerate(names)]
+    stack = schedule(cleared(tiny([farm, *offers], [item("D", demand_mw=62)]))).stack
+    expected = {"Nuclear": 10, "Steam": 5, "Combined cycle": 20, "Thermal, on all day": 20, "Wind": 7}
+    assert (stack.guessed, list(stack.energy_mwh.items())) == (True, list(expected.items()))
+    assert len({trace["marker"]["color"] for trace in stack.figure["data"]}) == 5
+
+
+def test_many_buses_with_one_price_are_one_row_of_the_heat_map():
+    heat = prices(cleared(chain(20))).maps[0]
+    assert heat.figure["data"][0]["z"] == [[10]] and len(heat.rows) == 20

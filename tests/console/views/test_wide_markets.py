@@ -40,7 +40,7 @@ def test_the_loss_of_a_tie_is_a_cause():
     day = two_towns([line("tie", "ab", None, 0), line("L", "ab", 60)], ["tie"])
     assert "line L after the loss of tie, which takes off $20.00" in why(day, "a", 1).lmp_words
     assert_limits_add_up(day)
-    assert schedule(day).fuels_mwh == {"coal": 60, "No fuel given": 40}
+    assert schedule(day).stack.energy_mwh == {"Coal": 60, "Thermal, on all day": 40}
 
 
 def test_an_overloaded_interface_and_a_link_are_explained():
@@ -53,7 +53,7 @@ def test_an_overloaded_interface_and_a_link_are_explained():
     view = why(day, "a", 1)
     assert "interface cut, which takes off $8.00" in view.lmp_words and "by up to 30.00 MW" in view.lmp_words
     assert (
-        "20.00 MW from bus a to bus b. Its limit leaves energy $8.00/MWh dearer at bus b"
+        "20.00 MW from bus a to bus b. Its limit leaves energy $8.00/MWh more expensive at bus b"
         in view.link_words[0]
     )
     assert [(one.state, one.flow_mw) for one in network(day, 1).interfaces] == [("Overloaded", 80)]
