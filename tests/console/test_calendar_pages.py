@@ -138,7 +138,7 @@ def test_the_publish_page_warns_of_the_next_day_before_anything_is_published(con
     path, trail = f"/console/clearings/{console.clear(first)}/publish", town.get("/audit")
 
     page = operator.get(path)
-    assert f"{DAY_2} is published, and began from other states" in page.text
+    assert f"{DAY_2} is published, and its initial states are now out of date" in page.text
     assert (town.get("/audit"), town.get(f"/markets/{first}")["state"]) == (trail, "void")
     assert operator.submit(path, form_of(page, "Publish version 3")).status_code == 409
     assert town.get(f"/markets/{first}")["state"] == "void"
