@@ -144,6 +144,7 @@ def test_the_publish_page_warns_of_the_next_day_before_anything_is_published(con
     assert town.get(f"/markets/{first}")["state"] == "void"
 
 
+@pytest.mark.parametrize("console", ["postgresql"], indirect=True)
 def test_prices_and_invoices_are_seen_across_days_with_a_gap_for_a_void_one(console, town):
     town.calendar(auto_publish=False)
     for day, east_mw in ((DAY_1, 70), (DAY_2, 70), (DAY_3, 40)):
@@ -166,6 +167,7 @@ def test_prices_and_invoices_are_seen_across_days_with_a_gap_for_a_void_one(cons
     assert ["owner-west", "−$36,000.00"] in everyone and ["owner-east", "−$84,000.00"] in everyone
 
 
+@pytest.mark.parametrize("console", ["sqlite", "postgresql"], indirect=True)
 def test_the_first_page_says_whether_tomorrow_is_all_right(console, town):
     # A zone in which it is about noon, so that tomorrow stays tomorrow while the test runs.
     zone = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"

@@ -3,6 +3,8 @@
 import json
 import re
 
+import pytest
+
 from gridclear.app.api.examples import MATPOWER
 from gridclear.app.console.routes.audit import EVENTS_A_PAGE
 from tests.console.reading import form_of, rows_of
@@ -24,6 +26,7 @@ def test_a_network_alone_is_imported_and_a_market_opened_on_it_in_its_own_time_z
     assert (market["rules"]["gap"], market["rules"]["price_cap"]) == (0, 10_000)
 
 
+@pytest.mark.parametrize("console", ["sqlite", "postgresql"], indirect=True)
 def test_limits_are_registered_and_enforced_and_a_refused_change_loses_nothing(console):
     network, operator = console.load()["network"], console.visitor("operator")
     page = f"/console/resource?network={network}&kind=thermal&id=G1"
@@ -45,6 +48,7 @@ def test_limits_are_registered_and_enforced_and_a_refused_change_loses_nothing(c
     assert "above the registered limit of 500" in refused.json()["detail"]
     operator.submit("/console/resource", form_of(operator.get(page), "Delete G1"))
     assert operator.get(page).status_code == 404
+    assert ["owner-G1", "0", "1", "Issue a key…"] in rows_of(operator.get("/console/participants"))
 
 
 def test_a_key_is_shown_once_and_the_operator_cannot_revoke_the_one_in_use(console):

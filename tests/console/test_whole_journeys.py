@@ -111,7 +111,7 @@ def test_an_operator_goes_from_a_grid_file_to_an_invoice(site, signed_in):
     operator.sees("Yet to submit: farm.")
     operator.follow("Read the submissions", "G2")
     expect(page.get_by_role("heading", name="Offer curve")).to_be_visible()
-    operator.follow("Mend")
+    operator.follow("Amend")
     derate = page.locator("form", has_text="Change the network")
     operator.fill(
         {"Line, link": page.locator("#elements option").get_attribute("value"), "Reason": "Heat"}, derate

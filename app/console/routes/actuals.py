@@ -49,7 +49,7 @@ def upload_actuals(
 @router.post("/markets/{market_id}/reconcile")
 def reconcile(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
     if fields.get("revision") != str(call.read(lambda tx, who: read_actuals(tx, who, market_id)).revision):
-        raise Conflict("Readings have come in since this page was shown; look at them first.")
+        raise Conflict("Readings have come in since this page was shown. Reload it and check them first.")
     metering.reconcile(call, market_id)
     return see_other(f"{HOME}/markets/{market_id}/statements")
 

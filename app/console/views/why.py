@@ -99,7 +99,7 @@ def _flow_words(day: ShownDay, limits: list[Limit], deviations: list[Deviation])
     first = limits[0]
     if first.overload_mw:
         return (
-            f" Its limit of {first.limit_mw:,.2f} MW is passed by up to {first.overload_mw:,.2f} MW, "
+            f" Its limit of {first.limit_mw:,.2f} MW is exceeded by up to {first.overload_mw:,.2f} MW, "
             f"at the overload price of {_dollars(day.case.rules.overload_price or 0)} a MW an hour."
         )
     if first.in_schedule:
@@ -125,7 +125,7 @@ def _link_words(day: ShownDay, link: Link, t: int) -> str:
         return f"{words}, and energy costs the same at both ends."
     higher = link.to_bus if gap > 0 else link.from_bus
     by = f"{_dollars(abs(gap))}/MWh"
-    return f"{words}. Its limit leaves energy {by} more expensive at bus {higher} than at its other end."
+    return f"{words}. Its limit makes energy {by} more expensive at bus {higher} than at its other end."
 
 
 def _ump_words(day: ShownDay, up: float, down: float, deviations: list[Deviation]) -> str:

@@ -28,7 +28,7 @@ _KEY_NOTICE = timedelta(days=7)
 _LONG_WAIT = timedelta(minutes=5)
 
 Step = Literal[
-    "calendar", "close", "clear", "mend", "publish", "void", "held", "no_worker", "reconcile", "renew_key"
+    "calendar", "close", "clear", "diagnose", "publish", "void", "held", "no_worker", "reconcile", "renew_key"
 ]
 
 
@@ -126,7 +126,7 @@ def _for_market(tx: Connection, caller: Caller, market: Market, moment: datetime
     if clearing.summary is None or clearing.summary.diagnosis:
         diagnosis = clearing.summary and clearing.summary.diagnosis
         cause = diagnosis.summary if diagnosis else clearing.error or "It was cancelled."
-        return Decision("mend", market.id, cause, clearing.id)
+        return Decision("diagnose", market.id, cause, clearing.id)
     if outdated := why_unpublishable(tx, caller, clearing.id, market):
         return Decision("held" if market.held else "clear", market.id, detail or outdated)
     return Decision("publish", market.id, detail, clearing.id)

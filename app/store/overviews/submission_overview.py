@@ -49,5 +49,5 @@ def submission_overview(
         resource = None
     revisions = [] if in_calendar else list(all_rows(read(Window()), read))[::-1]
     if not (current or resource or revisions or (collection == "ftrs" and caller.role == "operator")):
-        raise NotFound(f"You can see no {item_id!r} among the {collection} of {holder_id!r}.")
+        raise NotFound(f"Your key finds no {item_id!r} among the {collection} of {holder_id!r}.")
     return SubmissionOverview(terms, collection, item_id, current, resource, revisions)

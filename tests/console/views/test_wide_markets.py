@@ -53,7 +53,7 @@ def test_an_overloaded_interface_and_a_link_are_explained():
     view = why(day, "a", 1)
     assert "interface cut, which takes off $8.00" in view.lmp_words and "by up to 30.00 MW" in view.lmp_words
     assert (
-        "20.00 MW from bus a to bus b. Its limit leaves energy $8.00/MWh more expensive at bus b"
+        "20.00 MW from bus a to bus b. Its limit makes energy $8.00/MWh more expensive at bus b"
         in view.link_words[0]
     )
     assert [(one.state, one.flow_mw) for one in network(day, 1).interfaces] == [("Overloaded", 80)]

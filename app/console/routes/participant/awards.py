@@ -99,7 +99,7 @@ def _chosen(items: list[ItemOverview], item: str | None, collection: str | None)
         if one.item == item and collection in (None, one.collection):
             return one
     # A rival's item gets the same answer as none at all.
-    raise NotFound(f"You can see no award for {item!r} in this market.")
+    raise NotFound(f"Your key finds no award for {item!r} in this market.")
 
 
 def _chart(

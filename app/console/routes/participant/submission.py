@@ -64,7 +64,7 @@ def submission_page(
         return _page(request, call, view)
     earlier = next((one for one in view.revisions if one.revision == revision), None)
     if earlier is None:
-        raise NotFound(f"You can see no revision {revision} of {view.id!r}.")
+        raise NotFound(f"Your key finds no revision {revision} of {view.id!r}.")
     return _page(request, call, view, earlier=earlier)
 
 
