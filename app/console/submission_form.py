@@ -80,8 +80,8 @@ class ItemForm:
             return
         if get_origin(info.annotation) is list:
             heading = label_of(name)
-            for k, part in enumerate([*(value or []), *[{}] * _SPARE_ROWS][:MAX_STEPS]):
-                inputs = inputs_of(inner, part, f"{name}[{k}].")
+            for k, part in enumerate([*(value or []), *[None] * _SPARE_ROWS][:MAX_STEPS]):
+                inputs = inputs_of(inner, part or {}, f"{name}[{k}].")
                 yield heading, f"{heading.removesuffix('s')} {k + 1}", list(inputs.values())
             return
         parts = {label_of(name): (f"{name}.", value)}

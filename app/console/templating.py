@@ -68,7 +68,7 @@ def segment(identifier: object) -> str:
 
 def with_code(message: str) -> Markup:
     """A message, with the names that it puts in backticks shown as code."""
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(message)))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 def _number(value: Decimal | float | None, digits: int) -> str:

@@ -62,7 +62,9 @@ def test_markets_are_listed_newest_first_a_page_at_a_time_and_can_be_searched(co
     newer = [console.post("/markets", examples.MARKET | {"id": f"m{n}"})["id"] for n in range(MARKETS_A_PAGE)]
 
     def listed(**query):
-        return re.findall(r'"name"><a href="/console/markets/(\w+)"', visitor.get("/console", params=query).text)
+        return re.findall(
+            r'"name"><a href="/console/markets/(\w+)"', visitor.get("/console", params=query).text
+        )
 
     assert listed() == newer[::-1]
     assert listed(page=2) == listed(search="%") == listed(search="wIND") == ["oldest"]

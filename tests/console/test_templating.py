@@ -26,3 +26,8 @@ def test_a_duration_has_its_two_largest_units():
 
 def test_an_id_stays_one_part_of_a_url():
     assert segment('a/b?"#') == "a%2Fb%3F%22%23"
+
+
+def test_a_message_shows_its_field_names_as_code_and_all_else_as_text():
+    shown = environment.from_string("{{ text | with_code }}").render(text="<b> lacks `<i>` & more")
+    assert shown == "&lt;b&gt; lacks <code>&lt;i&gt;</code> &amp; more"

@@ -55,7 +55,7 @@ def mending_page(request: Request, call: OperatorVisitor, market_id: MarketPath,
         time=Timeline.of(market),
         chosen=fields,
         submitted=submitted,
-        elements=[one.id for one in (*network.lines, *network.links, *network.interfaces)],
+        elements=[one.id for part in (network.lines, network.links, network.interfaces) for one in part],
         rating=inputs_of(Rating, {}),
         products=product_forms(market.reserve_products),
     )

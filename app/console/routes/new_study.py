@@ -45,7 +45,7 @@ def new_study_page(request: Request, call: OperatorVisitor, market: str = "") ->
 def start_study(
     call: OperatorVisitor, queue: Queue, fields: Fields, case: Chosen = None, plan: Chosen = None
 ) -> Response:
-    asked = _plan_in(plan) if plan and plan.filename else {"variants": _variants(fields)}
+    asked: dict[str, Any] = _plan_in(plan) if plan and plan.filename else {"variants": _variants(fields)}
     if "name" in fields:
         asked["name"] = fields["name"]
     if "time_limit_seconds" in fields:

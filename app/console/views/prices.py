@@ -41,6 +41,7 @@ def prices(day: ShownDay, search: str = "") -> Prices:
     def heat_map(name: str, title: str, meaning: str, unit: str) -> HeatMap:
         table = day.prices[name]
         rows = table[:, choice.shown].T.round(3).tolist()
+        hover = f"%{{x}}<br><b>%{{z:,.3f}} {unit}</b><extra></extra>"
         trace = {
             "type": "heatmap",
             "x": day.time.x,
@@ -50,10 +51,10 @@ def prices(day: ShownDay, search: str = "") -> Prices:
             # Yellow marks the highest cost in all three, which for a downward UMP is far below zero.
             "reversescale": name == "ump_down",
             "colorbar": {"title": {"text": unit, "side": "right"}, "thickness": 14, "outlinewidth": 0},
-            "hovertemplate": f"Bus %{{y}}, %{{x}}<br><b>%{{z:,.3f}} {unit}</b><extra></extra>",
+            "hovertemplate": f"Bus %{{y}}, {hover}",
         }
         if alike := len(buses) > _FEW_BUSES and all(row == rows[0] for row in rows):
-            trace |= {"y": ["all"], "z": rows[:1]}
+            trace |= {"y": ["all"], "z": rows[:1], "hovertemplate": f"Every bus, {hover}"}
         height = 190 if alike else min(110 + 26 * max(len(buses), 3), 620)
         drawn = figure([trace], day.time.axis, name_axis("Bus", autorange="reversed"), height=height)
         if alike:

@@ -136,10 +136,11 @@ def _page(request: Request, call: Call, view: SubmissionOverview, **outcome: Any
     item = outcome.get("draft") or _item(view, earlier or view.current)
     is_open = earlier is None and getattr(view.terms, "state", "open") == "open"
     form = _form(call.caller, view) if is_open else None
+    holder: dict[str, Any] = {"calendar" if in_calendar else "market": view.terms}
     return render(
         request,
         "participant/submission.html",
-        **{"calendar" if in_calendar else "market": view.terms},
+        **holder,
         view=view,
         time=time,
         item=item,
