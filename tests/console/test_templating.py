@@ -1,7 +1,7 @@
 from datetime import UTC, datetime
 from decimal import Decimal
 
-from gridclear.app.console.templating import duration, local_time, money, mw, segment
+from gridclear.app.console.templating import duration, environment, local_time, money, mw, segment
 
 
 def test_money_keeps_every_cent_and_zero_has_no_sign():
