@@ -1,6 +1,7 @@
 """Cases and results as JSON."""
 
 import json
+import re
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -13,15 +14,19 @@ from gridclear.app.market.result import Result
 
 MAX_DEPTH = 32
 _CONTAINERS = frozenset((dict, list))
+_COMMENTS = ("//", "/*", "#")
+_LEADING_COMMENTS = re.compile(rb"(?:\s++|(?://|#)[^\r\n]*+|/\*.*?\*/)*+", re.DOTALL)
 _TOO_DEEP = f"the JSON is nested too deeply; the limit is {MAX_DEPTH} levels"
 
 
-def load_json(content: bytes) -> Any:
+def load_json(content: bytes | str) -> Any:
     """Parse JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
         return _shallow(json.loads(content, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
         cause = f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
+        if error.doc.startswith(_COMMENTS, error.pos):
+            cause = f"line {error.lineno} has a comment, which JSON does not allow; remove it"
     except UnicodeDecodeError as error:
         cause = f"not UTF-8 or UTF-16 text at byte {error.start}; save it as UTF-8"
     except RecursionError:
@@ -35,7 +40,8 @@ def load_json(content: bytes) -> Any:
 
 def looks_like_json(content: bytes) -> bool:
     # Byte-order marks, and the zeros of UTF-16, may come before the first bracket.
-    return content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1] in (b"{", b"[")
+    head = content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:100_000].replace(b"\0", b"")
+    return _LEADING_COMMENTS.sub(b"", head, count=1)[:1] in (b"{", b"[")
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:

@@ -29,6 +29,8 @@ MAX_HOURS = 1e6
 #: The participant id under which the market's own account is settled.
 OPERATOR = "operator"
 
+_OTHER_SPACES = str.maketrans(dict.fromkeys("\xa0\u2007\u2009\u202f", " "))
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
@@ -39,7 +41,13 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
+def plain_spaces(text: str) -> str:
+    """A non-breaking space looks like any other, so a name means the same with either."""
+    return text if text.isascii() else text.translate(_OTHER_SPACES)
+
+
 def plain_text(text: str) -> str:
+    text = plain_spaces(text)
     # Joiners are part of the spelling of some languages, and of emoji.
     if not text.replace("\u200c", "").replace("\u200d", "").isprintable():
         raise ValueError("holds a control or invisible character; remove it")

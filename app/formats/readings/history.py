@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from gridclear.app.formats.readings.records import Record, read_records
 from gridclear.app.formats.sheets.cells import Faults, Value
-from gridclear.app.formats.sheets.periods import moments_spelled
+from gridclear.app.formats.sheets.times import moments_spelled
 from gridclear.app.formats.sheets.values import DecimalMark, Names
 from gridclear.app.market.sizing import Past
 
@@ -28,7 +29,8 @@ def read_history(
         if name is None or moment is None:
             continue
         # As clocks go back, a local time comes twice.
-        at = moment.replace(fold=int((name, moment.astimezone(UTC)) in seen)).astimezone(UTC)
+        again = moment.fold or (name, moment.astimezone(UTC)) in seen
+        at = moment.replace(fold=int(again)).astimezone(UTC)
         if (name, at) in seen:
             record.refuse("time", "is given twice for this id; keep one, or name the file's time zone")
         seen.add((name, at))
@@ -44,12 +46,17 @@ def forecast_column(record: Record) -> str:
 
 
 def moments_of(records: list[Record], time_zone: str) -> list[datetime | None]:
-    """Each row's time. Dates that can be read only one way settle whether day or month comes first."""
-    zone, known = ZoneInfo(time_zone), dict[tuple[Value, Value | None, str], dict[str, datetime]]()
+    """The start of each row's period. Dates that can be read only one way settle whether day or month comes first."""
+    zone, known = ZoneInfo(time_zone), dict[tuple[Value, Value | None, bool], dict[str, datetime]]()
 
     def spelled(record: Record) -> dict[str, datetime]:
         def read(cell: Value) -> dict[str, datetime]:
-            key = cell, record.cell("date"), record.header_key("time")
+            labelling = record.labelling("time")
+            if labelling.zone and not labelling.utc:
+                raise ValueError("has a zone in its header; remove that, and give the file's zone")
+            if labelling.hours and labelling.marks and (hour := str(cell).removesuffix(".0")).isdecimal():
+                cell = f"{hour}:00"
+            key = cell, record.cell("date"), labelling.utc
             if key not in known:
                 known[key] = moments_spelled(*key, zone)
             return known[key]
@@ -66,4 +73,31 @@ def moments_of(records: list[Record], time_zone: str) -> list[datetime | None]:
                 "time", "is ambiguous: day or month may come first; write it as in 2026-06-01 13:00"
             )
         moments.append(fitting.pop() if len(fitting) == 1 else None)
-    return moments
+    return _as_starts(records, moments)
+
+
+def _as_starts(records: list[Record], moments: list[datetime | None]) -> list[datetime | None]:
+    """An end is moved back by the time from one row to the next. A midnight may bear the date before it."""
+    runs: dict[Value | None, list[tuple[int, datetime]]] = defaultdict(list)
+    for k, (record, moment) in enumerate(zip(records, moments, strict=True)):
+        if moment is not None:
+            runs[record.cell("id")].append((k, moment))
+    starts = list(moments)
+    for run in runs.values():
+        times = [moment for _, moment in run]
+        step = min((abs(b - a) for a, b in pairwise(times) if a != b), default=timedelta(hours=1))
+        for (k, moment), before in zip(run, [None, *times], strict=False):
+            marks = records[k].labelling("time").marks
+            late = (
+                moment.time() == time()
+                and before == moment + timedelta(1) - step
+                and step <= timedelta(hours=1)
+            )
+            if marks == "end":
+                starts[k] = before if late else (moment.astimezone(UTC) - step).astimezone(moment.tzinfo)
+            elif marks is None and (late or "24:00" in str(records[k].cell("time"))):
+                cause = (
+                    "is ambiguous: its times run on to midnight; head it `interval start` or `interval end`"
+                )
+                records[k].refuse_column("time", cause)
+    return starts

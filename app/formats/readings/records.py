@@ -7,7 +7,8 @@ from typing import TypeVar
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, SheetRow, Value, refuse_file
 from gridclear.app.formats.sheets.columns import label_of
 from gridclear.app.formats.sheets.csv_in import read_csv
-from gridclear.app.formats.sheets.headers import role_of, split_at_header
+from gridclear.app.formats.sheets.headers import has_key, nearest, no_header, role_of, split_at_header
+from gridclear.app.formats.sheets.labelling import Labelling, labelling_of
 from gridclear.app.formats.sheets.values import DecimalMark, Numbers
 from gridclear.app.formats.sheets.xlsx_in import is_workbook, read_xlsx
 from gridclear.app.market.fields import MAX_MW
@@ -44,8 +45,13 @@ class Record:
     def cell(self, name: str) -> Value | None:
         return self.row.cells.get(self.columns.get(name, -1))
 
-    def header_key(self, name: str) -> str:
-        return label_of(str(self.header.cells[self.columns[name]])).key
+    def labelling(self, name: str) -> Labelling:
+        """What the header says of a column of times or periods."""
+        return labelling_of(str(self.header.cells[self.columns[name]])) or Labelling()
+
+    def refuse_column(self, name: str, cause: str) -> None:
+        k = self.columns[name]
+        self.faults.add(Place(self.sheet.name, self.header.number, k), name, cause, self.header.cells[k])
 
     def refuse(self, name: str, cause: str) -> None:
         place = Place(self.sheet.name, self.row.number, self.columns.get(name))
@@ -83,13 +89,20 @@ def read_records(
         refuse_file("the file is empty")
     records: list[Record] = []
     for sheet in read_xlsx(content) if is_workbook(content) else [read_csv(content, names)]:
-        if parts := split_at_header(sheet):
+        if (parts := split_at_header(sheet)) and has_key(parts[0]):
             records += _records(sheet, *parts, required, faults, decimal)
+        elif sheet.name is None and (found := no_header(sheet, _in_words(required), _SPELLINGS))[0]:
+            faults.add(Place(None, found[0]), "", found[1])
     faults.raise_any()
     if not records:
-        wanted = ", ".join(group[0] for group in required)
-        refuse_file(f"the file holds no figures; fill in rows below a header that names {wanted}")
+        refuse_file(
+            f"the file holds no figures; fill in rows below a header that names {_in_words(required)}"
+        )
     return records
+
+
+def _in_words(required: Collection[tuple[str, ...]]) -> str:
+    return ", ".join(group[0] for group in required)
 
 
 def _records(
@@ -117,6 +130,12 @@ def _records(
             yield Record(sheet, row, columns, header, numbers, faults)
 
 
+def _redundant_ends(header: SheetRow) -> list[int]:
+    """A column of ends adds nothing beside one of starts."""
+    marks = {k: found.marks for k, cell in header.cells.items() if (found := labelling_of(str(cell)))}
+    return [k for k, mark in marks.items() if mark == "end" and "start" in marks.values()]
+
+
 def _columns(sheet: Sheet, header: SheetRow, rows: list[SheetRow], faults: Faults) -> dict[str, int]:
     columns: dict[str, int] = {}
     labels = {k: label_of(str(cell)) for k, cell in header.cells.items()}
@@ -126,10 +145,13 @@ def _columns(sheet: Sheet, header: SheetRow, rows: list[SheetRow], faults: Fault
         if role == "note" or (labels[k].key == "name" and has_id):
             continue
         name = _FIELDS.get(labels[k].key) or _BY_ROLE.get(role or "")
+        if name == "time" and k in _redundant_ends(header):
+            continue
         if name is None and any(k in row.cells for row in rows):
-            faults.add(
-                place, str(cell)[:100], "is not a known column; mend its spelling or unit, or head it `notes`"
-            )
+            cause = "is not a known column; mend its spelling or unit, or head it `notes`"
+            if close := nearest(str(cell), _SPELLINGS):
+                cause += f". The nearest that would work is `{close}`"
+            faults.add(place, str(cell)[:100], cause)
         elif name is not None and columns.setdefault(name, k) != k:
             faults.add(place, str(cell)[:100], "says the same as an earlier column; keep one")
     return columns

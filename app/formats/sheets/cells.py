@@ -5,6 +5,7 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple, NoReturn
 
 from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.fields import plain_spaces
 
 MAX_CELLS = 1_000_000
 MAX_COLUMNS = 16_384
@@ -94,5 +95,5 @@ def refuse_file(cause: str, place: Place | None = None) -> NoReturn:
 
 
 def trimmed(text: str) -> str:
-    """Without the spaces and invisible marks that pasting leaves at its ends."""
-    return text.strip().strip("\ufeff\u200b\u200e\u200f\x1a").strip()
+    """Without the spaces and invisible marks that pasting leaves at its ends, and with plain spaces."""
+    return plain_spaces(text).strip().strip("\ufeff\u200b\u200e\u200f\x1a").strip()

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 from gridclear.app.market.fields import Location, Model, annotation_parts
 from gridclear.app.market.kinds import COLLECTIONS, ITEM_MODELS
 from gridclear.app.market.network import Interface, Line, Link
+from gridclear.app.market.offers import ThermalOffer
 from gridclear.app.market.products import ReserveProduct
 
 MODELS: dict[str, tuple[type[Model], ...]] = {
@@ -37,12 +38,28 @@ _SYNONYMS = {
     "source_bus": ("source",),
     "sink_bus": ("sink",),
     "demand_mw": ("load_mw",),
-    "forecast_mw": ("mw",),
-    "segment_up_to_mw": ("up_to_mw", "mw", "segment_mw"),
+    "forecast_mw": ("mw", "pmax_mw"),
+    "min_mw": ("pmin_mw", "eco_min_mw", "min_output_mw", "minimum_mw"),
+    "max_mw": ("pmax_mw", "eco_max_mw", "max_output_mw", "maximum_mw"),
+    "startup_cost": ("start_cost",),
+    "min_up_hours": ("min_up_time_hours", "min_run_time_hours", "min_run_hours"),
+    "min_down_hours": ("min_down_time_hours",),
+    "segment_up_to_mw": ("up_to_mw", "mw", "segment_mw", "quantity_mw"),
     "segment_price": ("price",),
     "final_mwh": ("final",),
-    "step_mw": ("mw",),
+    "step_mw": ("mw", "quantity_mw"),
     "step_price": ("price",),
+}
+#: The headers of the terms in `trade_terms`. A ramp rate must state its unit, as both are usual.
+_TRADE_HEADERS = {
+    "no_load_cost": [f"no load{cost}{unit}" for cost in ("", " cost") for unit in ("", " $", " $/h")],
+    **{
+        f"ramp{way}_mw_per_{span}": [
+            f"ramp{rate} MW/{unit}" for rate in (way, f"{way} rate", f"rate{way}") for unit in (span, short)
+        ]
+        for way in ("", "_up", "_down")
+        for span, short in (("hour", "h"), ("minute", "min"))
+    },
 }
 _UNIT_IN_NAME = re.compile(r"(?:^|_)(mw_per_hour|mwh|mw|hours|minutes|pu|degrees)$")
 _OF_PRODUCT = re.compile(r"\s*products?[\s_.-](.+)[\s_.-]((?:price|cap).*)", re.IGNORECASE | re.DOTALL)
@@ -153,8 +170,20 @@ def columns_by_key(model: type[Model]) -> dict[str, Column]:
                 # `startup` alone may be the cost as well as the MW.
                 shared = sum(other.startswith(f"{stem}_") for other in model.model_fields) > 1
                 spellings += [name if shared else stem, name + unit[1]]
+            if name in ("startup_cost", "start_cost"):
+                spellings.append(f"{name} $/start")
             found |= {label_of(spelling).key: column for spelling in spellings}
+    for name, headers in _TRADE_HEADERS.items() if model is ThermalOffer else ():
+        column = Column(name, "number", series=name == "no_load_cost")
+        found |= {label_of(header).key: column for header in headers}
     return found
+
+
+@cache
+def header_names(collection: str) -> list[str]:
+    """One spelling of each column."""
+    columns = (column for model in MODELS[collection] for column in columns_by_key(model).values())
+    return list(dict.fromkeys(field_name(one.location(1)) for one in columns if not one.by_product))
 
 
 @cache

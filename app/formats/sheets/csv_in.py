@@ -17,7 +17,7 @@ from gridclear.app.formats.sheets.cells import (
     refuse_file,
     trimmed,
 )
-from gridclear.app.formats.sheets.headers import TITLE_ROWS, header_score
+from gridclear.app.formats.sheets.headers import TITLE_ROWS, find_header, header_score
 from gridclear.app.market.errors import InputError
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
@@ -35,7 +35,7 @@ _CODE_PAGES = [
     *(f"cp{n}" for n in (*range(1253, 1259), 874, 932, 936, 949, 950)),
 ]
 _CODE_PAGES += ["cp850", "mac-roman"]
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _NOT_TEXT = "the file is neither an xlsx workbook nor text; save it as xlsx or as CSV UTF-8"
 # The apostrophe that keeps a spreadsheet from running a name as a formula, and Excel's ="007".
 _GUARDED = re.compile(r"""'([' ]*[=+\-@].*)|="([^"]*)\"""")
@@ -43,8 +43,8 @@ _GUARDED = re.compile(r"""'([' ]*[=+\-@].*)|="([^"]*)\"""")
 
 def read_csv(content: bytes, names: Collection[str]) -> Sheet:
     """`names` are those that the file may hold, which tell one code page from another."""
-    text, guessed = _decoded(content, names)
-    separator = max(_SEPARATORS, key=lambda one: _fit(text[:200_000], one))
+    text, guessed = decoded(content, names)
+    separator = max(SEPARATORS, key=lambda one: _fit(text[:200_000], one))
     rows, count = [], 0
     for row in _rows(text, separator):
         count += len(row.cells)
@@ -54,7 +54,8 @@ def read_csv(content: bytes, names: Collection[str]) -> Sheet:
     return Sheet(None, rows, point_may_group=separator != ",", code_page_guessed=guessed)
 
 
-def _decoded(content: bytes, names: Collection[str]) -> tuple[str, bool]:
+def decoded(content: bytes, names: Collection[str] = ()) -> tuple[str, bool]:
+    """The text, and whether its code page is a guess."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if encoding is None and (head := content[:1000]).count(0) > len(head) / 10:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -81,12 +82,13 @@ def _in_code_page(content: bytes, names: list[str]) -> tuple[str, bool]:
     return best, most == 0
 
 
-def _fit(text: str, separator: str) -> int:
-    best = 0
+def _fit(text: str, separator: str) -> tuple[int, int]:
+    """How good a header it gives; and, for a file that has none, how many rows it splits."""
+    rows: list[SheetRow] = []
     with suppress(InputError):
-        for row in islice(_rows(text, separator), TITLE_ROWS):
-            best = max(best, header_score(row))
-    return best
+        rows.extend(islice(_rows(text, separator), TITLE_ROWS))
+    header = find_header(rows)
+    return header_score(header) if header else 0, sum(max(row.cells) > 0 for row in rows)
 
 
 def _rows(text: str, separator: str) -> Iterator[SheetRow]:

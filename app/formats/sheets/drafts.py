@@ -8,6 +8,7 @@ from typing import Any
 from gridclear.app.formats.sheets.cells import Faults, Place
 from gridclear.app.formats.sheets.columns import Column, columns_by_key, field_name
 from gridclear.app.formats.sheets.tables import UNKNOWN_PERIOD, Entry
+from gridclear.app.formats.sheets.trade_terms import STANDS_FOR
 from gridclear.app.market.errors import Fault
 from gridclear.app.market.fields import MAX_STEPS, Location, Model
 from gridclear.app.market.wording import names_in_words, periods_in_words
@@ -28,6 +29,10 @@ class Draft:
     @property
     def given(self) -> set[str]:
         """The fields that the file has cells for."""
+        return {name for term in self.columns for name in STANDS_FOR.get(term, (term,))}
+
+    @property
+    def columns(self) -> set[str]:
         return set(map(field_name, self._cells))
 
     def column_for(self, entry: Entry) -> Column | None:

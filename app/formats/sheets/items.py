@@ -1,8 +1,8 @@
 """The items that a file holds, with every fault in it."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, refuse_file
@@ -16,14 +16,24 @@ from gridclear.app.formats.sheets.columns import (
 )
 from gridclear.app.formats.sheets.csv_in import read_csv
 from gridclear.app.formats.sheets.drafts import REFUSED, Draft
-from gridclear.app.formats.sheets.headers import TITLE_ROWS, names_a_field, split_at_header
+from gridclear.app.formats.sheets.headers import (
+    TITLE_ROWS,
+    has_key,
+    names_a_field,
+    nearest,
+    no_header,
+    split_at_header,
+)
 from gridclear.app.formats.sheets.periods import DeliveryDay, Periods
+from gridclear.app.formats.sheets.resources import Resources
 from gridclear.app.formats.sheets.tables import Entry, Table
+from gridclear.app.formats.sheets.trade_terms import restate, surprises
 from gridclear.app.formats.sheets.values import DecimalMark, Names, Numbers, read_flag, read_text
 from gridclear.app.formats.sheets.xlsx_in import is_workbook, read_xlsx
 from gridclear.app.market.errors import Fault, InputError
+from gridclear.app.market.item import length_faults
 from gridclear.app.market.kinds import COLLECTIONS
-from gridclear.app.market.offers import KINDS_IN_WORDS, OFFER_KINDS
+from gridclear.app.market.offers import KINDS_IN_WORDS, OFFER_KINDS, ThermalOffer
 from gridclear.app.market.parsing import parse
 
 _SHEET_NAMES = {
@@ -37,7 +47,8 @@ _SHEET_NAMES = {
     "reserve_products": ("reserveproduct", "product"),
 }
 _NOTES = ("note", "help", "readme", "instruction")
-_NO_HEADER = "has no header; one of the first rows must name an `id` column and the fields"
+#: An unknown id is compared with this many, as each comparison is slow.
+_MOST_COMPARED = 500
 _NO_CODE_PAGE = "is ambiguous: the file does not say its code page; save it as CSV UTF-8"
 _COLUMNS = {
     key: column for models in MODELS.values() for one in models for key, column in columns_by_key(one).items()
@@ -74,7 +85,12 @@ class Reading:
         self.found: dict[str, int] = {}
         self._context, self._decimal = context, decimal
         self._collections = list(MODELS if context.whole_case else COLLECTIONS)
-        self._ids = {name: Names(context.registered.get(name, ())) for name in MODELS}
+        self._resources = {
+            name: Resources(name, context.registered.get(name, {}), context.day.period_minutes)
+            for name in MODELS
+        }
+        self._names = {name for ids in context.registered.values() for name in ids}
+        self._notes: dict[tuple[str, str], dict[str, None]] = {}
         self._buses, self._participants = Names(context.buses), Names(context.participants)
         #: How each of `items` was read, in the same order.
         self.drafts: dict[str, list[Draft]] = {}
@@ -87,24 +103,26 @@ class Reading:
             named = next((one for one in self._collections if title.startswith(_SHEET_NAMES[one])), None)
             if title.startswith(_NOTES):
                 continue
-            if (parts := split_at_header(sheet)) is None:
-                if named or sheet.name is None or self._seems_meant(sheet):
-                    self.faults.add(Place(sheet.name), "", ("" if sheet.name else "the file ") + _NO_HEADER)
+            parts = split_at_header(sheet)
+            meant = named or sheet.name is None or self._seems_meant(sheet)
+            if parts is None or not (meant or has_key(parts[0])):
+                if meant:
+                    row, cause = no_header(sheet)
+                    self.faults.add(
+                        Place(sheet.name, row), "", ("" if sheet.name or row else "the file ") + cause
+                    )
                 continue
-            table = Table(sheet, *parts, periods, self.faults)
+            table = Table(sheet, *parts, periods, self.faults, self._names)
             if kind := named or collection or self._collection_of(table):
-                entries = list(table.entries(kind))
+                entries = list(table.entries(kind, self._resources[kind]))
                 figures = (one.value for one in entries if _holds_numbers(one))
                 numbers = Numbers(sheet, figures, self._decimal)
                 for entry in entries:
-                    if (
-                        sheet.code_page_guessed
-                        and entry.label.key == "fuel"
-                        and not str(entry.value).isascii()
-                    ):
-                        self.faults.add(entry.place, "fuel", _NO_CODE_PAGE, entry.value)
-                    if (name := self._id(kind, entry, sheet)) is not None:
-                        gathered.setdefault((kind, name), []).append((entry, numbers))
+                    if sheet.code_page_guessed:
+                        self._check_code_page(kind, entry)
+                    gathered.setdefault((kind, entry.item), []).append((entry, numbers))
+                for name in {entry.item for entry in entries}:
+                    self._notes.setdefault((kind, name), {}).update(dict.fromkeys(table.notes))
         for (kind, name), cells in gathered.items():
             # A template's resource that was left blank is not submitted.
             if self._context.whole_case or any(entry.label.key not in _NAMING for entry, _ in cells):
@@ -125,35 +143,31 @@ class Reading:
         """Whether a sheet without a header names a field or a resource, and so must not be passed over."""
         rows = (row for row in sheet.rows[:TITLE_ROWS] if len(row.cells) > 1)
         cells = {cell for row in rows for cell in row.cells.values()}
-        return any(map(names_a_field, cells)) or any(cells & ids.known for ids in self._ids.values())
+        return any(map(names_a_field, cells)) or bool(cells & self._names)
 
     def _collection_of(self, table: Table) -> str | None:
         """The one that its fields fit best; between equals, the one that its ids are registered for."""
-        keys, ids = table.keys(), table.ids()
+        keys = table.keys() - {"mw", "bus", "node"}
 
         def fit(collection: str) -> tuple[int, int]:
-            names, known = self._ids[collection], 0
-            for cell in ids:
-                with suppress(ValueError):
-                    known += names.read(cell) in names.known
-            return len((keys & keys_of(collection)) - {"mw"}), known
+            return len(keys & keys_of(collection)), table.known_among(self._resources[collection])
 
         fits = {collection: fit(collection) for collection in self._collections}
         best = [collection for collection in fits if fits[collection] == max(fits.values())]
+        if fits[best[0]] == (0, 0) and (owned := [one for one in best if self._context.registered.get(one)]):
+            # No choice would mend it, and reading on names the ids that are unknown.
+            return owned[0]
         if len(best) > 1 and table.rows:
             cause = f"may hold {' or '.join(best)}; set `collection`, or name the sheet for what it holds"
             self.faults.add(Place(table.sheet.name, table.header.number), "", cause)
         return best[0] if len(best) == 1 else None
 
-    def _id(self, collection: str, entry: Entry, sheet: Sheet) -> str | None:
-        try:
-            name = self._ids[collection].read(entry.item)
-            if sheet.code_page_guessed and collection == "ftrs" and not name.isascii():
-                raise ValueError(_NO_CODE_PAGE)
-        except ValueError as error:
-            self.faults.add(entry.item_place, "id", str(error), entry.item)
-            return None
-        return name
+    def _check_code_page(self, collection: str, entry: Entry) -> None:
+        """Text that no registered name confirms."""
+        if entry.label.key == "fuel" and not str(entry.value).isascii():
+            self.faults.add(entry.place, "fuel", _NO_CODE_PAGE, entry.value)
+        if collection == "ftrs" and not entry.item.isascii():
+            self.faults.add(entry.item_place, "id", _NO_CODE_PAGE, entry.item)
 
     def _build(self, collection: str, name: str, cells: Sequence[tuple[Entry, Numbers]]) -> None:
         context, place = self._context, cells[0][0].item_place
@@ -161,6 +175,8 @@ class Reading:
         if len(defaults) == 1 and not context.whole_case and collection != "ftrs":
             # One answer for a rival's resource and an invented one, so that it tells nothing of rivals.
             cause = f"is not registered to you for {collection} on this market's network"
+            if close := nearest(name, islice(context.registered.get(collection, ()), _MOST_COMPARED)):
+                cause += f"; the nearest of yours is {close!r}"
             self.faults.add(place, "id", cause, name)
             return
         key = collection, name
@@ -182,16 +198,31 @@ class Reading:
             if entry.label.key != "id" and (column := draft.column_for(entry)):
                 draft.put(column, entry, self._value(column, entry, numbers))
         data = draft.data(context.day.periods, defaults)
-        if data.get("kind") == "thermal" and (context.whole_case or "min_mw" in data):
-            data.setdefault("segments", [])
+        draft.notes += self._notes[key]
+        if model is ThermalOffer:
+            for fault in restate(data, draft.columns, draft.notes):
+                draft.report(fault)
+            if context.whole_case or "min_mw" in data:
+                data.setdefault("segments", [])
         try:
             item = parse(model, data)
         except InputError as error:
             for fault in error.faults:
                 draft.report(fault)
         else:
+            if isinstance(item, ThermalOffer) and not context.whole_case:
+                self._add_surprises(item, draft)
             self.items.setdefault(collection, []).append(item)
             self.drafts.setdefault(collection, []).append(draft)
+
+    def _add_surprises(self, offer: ThermalOffer, draft: Draft) -> None:
+        # An update may keep series of another length, which the market refuses.
+        if not length_faults(offer, self._context.day.periods):
+            for found in surprises(offer, self._context.day.periods, draft.given):
+                if isinstance(found, Fault):
+                    draft.report(found)
+                else:
+                    draft.notes.append(found)
 
     def _with_known_product(self, entry: Entry) -> Entry:
         """A header may be in any letter case and punctuation, and so may the product's id within it."""

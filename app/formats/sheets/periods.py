@@ -1,23 +1,27 @@
-"""A cell as a period: its number, or the time at which it begins."""
+"""A cell as a period: its number, the time at which it begins or ends, or both times."""
 
 import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, time, timedelta
 from functools import cached_property
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from gridclear.app.formats.sheets.cells import Unreadable, Value
+from gridclear.app.formats.sheets.labelling import Labelling
+from gridclear.app.formats.sheets.times import Clock, clock_of, minute_of, spells, text_of, zone_of
+from gridclear.app.market.local_clock import MINUTES_A_DAY
 
-_NUMBER = re.compile(r"(?:period|hour|he|[pht])?[ _]?([0-9]{1,4})(?:[.,]0+)?")
-_SERIAL = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
-_CLOCK = re.compile(
-    r"(?P<day>.*?)[t ,]*(?<![0-9])(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::00(?:[.,]0+)?)?"
-    r"\s*(?P<half>[ap]m)?"
-    r"\s*(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>[01][0-9]):?(?P<minutes>[0-5][0-9])?)?"
+_NUMBER = re.compile(
+    r"(?P<word>period|hour|hr|h[eb]|hour ending|[pht])?[ _]?"
+    r"(?P<number>[0-9]{1,4})(?:[.,]0+)?(?P<star> ?[*x])?"
 )
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
-_SERIAL_ZERO = datetime(1899, 12, 30)
+_RANGE = re.compile(r"(?P<first>.*:.*?)(?P<dash> - | ?[–—] ?| to |-(?=[0-9]{1,2}:[0-9]{2}))(?P<last>.*:.*)")
+_HOURS_RANGE = re.compile(r"([0-9]{1,2}) ?[-–] ?([0-9]{1,2})")
+_HOUR_WORDS = {"he": "end", "hour ending": "end", "hb": "start"}
+_PLAIN = Labelling()
 
 
 @dataclass(frozen=True)
@@ -39,20 +43,42 @@ class DeliveryDay:
 class Periods:
     def __init__(self, day: DeliveryDay) -> None:
         self.day = day
-        self._seen: dict[tuple[str, str], list[int]] = {}
+        self._step = timedelta(minutes=day.period_minutes)
+        self._seen: dict[tuple[str, object], list[int]] = {}
 
-    def matching(self, value: Value, header: str = "") -> list[int]:
+    def matching(self, value: Value, labelling: Labelling = _PLAIN) -> list[int]:
         """The periods, from 0, that a cell may mean; at least one, or `ValueError` with the cause."""
-        key = _text(value), header
+        key = text_of(value), labelling
         if key not in self._seen:
             self._seen[key] = self._matching(*key)
         return self._seen[key]
 
-    def on_date(self, value: Value) -> list[int]:
-        text = _text(value)
-        day = found["day"] if (found := _CLOCK.fullmatch(text)) else text
-        if (key := (day, "date")) not in self._seen:
-            self._seen[key] = [t for t, start in enumerate(self.day.starts) if _spells(day, start)]
+    def settled(self, stated: Labelling, runs: Iterable[Sequence[Value]]) -> Labelling:
+        """What a column's cells add to its header. `runs` holds each item's cells in the file's order.
+
+        Raises `ValueError` if they leave it open whether times are starts or ends.
+        """
+        self._check_zone(stated.zone)
+        readable = ([text_of(cell) for cell in run if not isinstance(cell, Unreadable)] for run in runs)
+        orders = {tuple(text for text, _ in groupby(run)) for run in readable}
+        texts = {text for order in orders for text in order}
+        if all(map(_NUMBER.fullmatch, texts)):
+            return self._settled_numbers(stated, orders)
+        times = {text for text in texts if ":" in text}
+        if times and all(self._range(text) for text in times) and not all(map(self._has_own_offset, times)):
+            return stated._replace(ranges=True)
+        return self._settled_times(stated, orders, [clock for text in times if (clock := clock_of(text))])
+
+    def on_date(self, value: Value, *, ends: bool = False) -> list[int]:
+        """With `ends`, also the period that ends as the date begins."""
+        text = text_of(value)
+        day = found["day"] if ":" in text and (found := clock_of(text)) else text
+        if (key := (day, ends)) not in self._seen:
+            self._seen[key] = [
+                t
+                for t, start in enumerate(self.day.starts)
+                if spells(day, start) or (ends and spells(day, start + self._step))
+            ]
         if not self._seen[key]:
             raise ValueError(f"is not a date of this market{self._span()}")
         return self._seen[key]
@@ -68,113 +94,137 @@ class Periods:
             f"give its number, or a UTC offset as in {second.isoformat(timespec='minutes')}"
         )
 
-    def _matching(self, text: str, header: str) -> list[int]:
+    def _check_zone(self, zone: str) -> None:
+        """Traders write CT or CPT for whichever of CST and CDT prevails."""
+        for start in self.day.starts if zone not in ("", "utc", "gmt") else ():
+            name = str(start.tzname()).casefold()
+            prevailing = ("cetcest", "cet") if name in ("cet", "cest") else (f"{name[0]}t", f"{name[0]}pt")
+            if zone not in (name, *prevailing):
+                raise ValueError(f"is not in the market's zone, {self.day.time_zone}; use that zone, or UTC")
+
+    def _settled_numbers(self, stated: Labelling, orders: set[tuple[str, ...]]) -> Labelling:
+        found = [[one for text in order if (one := _NUMBER.fullmatch(text))] for order in orders]
+        runs, count = [[int(one["number"]) for one in run] for run in found], self.day.periods
+        from_midnight = not self.day.starts or (self.day.starts[0].time() == time() and not stated.utc)
+        numbers = {number for run in runs for number in run}
+        return stated._replace(
+            from_zero=stated.marks is None and numbers == set(range(count)),
+            counted=from_midnight and any(run in ([*range(count)], [*range(1, count + 1)]) for run in runs),
+            starred=any(one["star"] for run in found for one in run),
+        )
+
+    def _settled_times(
+        self, stated: Labelling, orders: set[tuple[str, ...]], clocks: list[Clock]
+    ) -> Labelling:
+        if stated.marks == "start":
+            return stated
+        if stated.marks == "end" and stated.hours and all(clock["minute"] == "00" for clock in clocks):
+            self._require_hours()
+        as_ends = stated._replace(marks="end", late_midnight=True)
+        everything, last = list(range(self.day.periods)), self.day.periods - 1
+        for order in orders:
+            ends, starts = self._each(order, as_ends), self._each(order, stated._replace(marks="start"))
+            if ends in (everything, everything[::-1]) and starts not in (everything, everything[::-1]):
+                return as_ends
+            # As starts, these would leap from the day's last period back to its first.
+            if ends and starts and ends[-2:] == [last - 1, last] and starts[-1] == 0 and last > 1:
+                if stated.marks is None:
+                    raise ValueError(
+                        "is ambiguous: its times run on to midnight, so they may be ends; "
+                        "head the column `interval start` or `interval end`"
+                    )
+                return as_ends
+        return (
+            stated._replace(marks="end") if any(minute_of(one) == MINUTES_A_DAY for one in clocks) else stated
+        )
+
+    def _each(self, texts: Sequence[str], labelling: Labelling) -> list[int]:
+        """The period of each time, or none at all if one has none. Of two that fit, the next is taken."""
+        periods: list[int] = []
+        with suppress(ValueError):
+            for text in texts:
+                fitting = self.matching(text, labelling)
+                periods.append(next((t for t in fitting if t not in periods[-2:]), fitting[0]))
+            return periods
+        return []
+
+    def _matching(self, text: str, labelling: Labelling) -> list[int]:
         if found := _NUMBER.fullmatch(text):
-            if self.day.period_minutes != 60 and (header == "hour" or text.startswith("h")):
-                raise ValueError(f"is an hour, but a period is {self.day.period_minutes} minutes here")
-            if not 1 <= int(found[1]) <= self.day.periods:
-                raise ValueError(f"is not a period of this market; they are numbered 1 to {self.day.periods}")
-            return [int(found[1]) - 1]
-        # A spreadsheet shows midnight as the date alone.
-        clock = _CLOCK.fullmatch(text if ":" in text else f"{text} 00:00")
-        if clock is None or not re.search("[0-9]", text):
+            return self._by_number(found, labelling)
+        if found := _HOURS_RANGE.fullmatch(text):
+            text = f"{found[1]}:00 - {found[2]}:00"
+        if (found := _RANGE.fullmatch(text)) and (labelling.ranges or found["dash"] != "-"):
+            if not self._range(text):
+                raise ValueError(f"must span one period, which is {self.day.period_minutes} minutes here")
+            text, labelling = found["first"], labelling._replace(marks="start")
+        if (clock := clock_of(text)) is None:
             raise ValueError("must be a period's number, or its start as in 2026-06-01 13:00")
         if not self.day.starts:
             raise ValueError("is a time, but this market has no `start`; give the period's number")
-        hour, zone = _hour(clock), _zone(clock, header.endswith("utc"))
-        walls = self.day.starts if zone is None else [start.astimezone(zone) for start in self.day.starts]
-        periods = [
-            t
-            for t, wall in enumerate(walls)
-            if (wall.hour, wall.minute) == (hour, int(clock["minute"]))
-            and (not clock["day"] or _spells(clock["day"], wall))
-        ]
-        if not periods:
-            raise ValueError(f"is not the start of a period of this market{self._span()}")
+        if not (periods := self._by_clock(clock, labelling)):
+            raise ValueError(
+                f"is not the {labelling.marks or 'start'} of a period of this market{self._span()}"
+            )
         return periods
+
+    def _by_number(self, found: re.Match[str], labelling: Labelling) -> list[int]:
+        """An hour ending or beginning goes by the clock, and so may differ from its period's number."""
+        word, number = found["word"] or "", int(found["number"])
+        if labelling.hours or word.startswith("h"):
+            self._require_hours()
+        marks = _HOUR_WORDS.get(word) or (labelling.marks if labelling.hours else None)
+        first = 0 if marks == "start" or (labelling.from_zero and marks is None) else 1
+        if marks is None or labelling.counted or not self.day.starts:
+            if found["star"] or not 0 <= number - first < self.day.periods:
+                last = self.day.periods - 1 + first
+                raise ValueError(f"is not a period of this market; they are numbered {first} to {last}")
+            return [number - first]
+        clock = clock_of(f"{number}:00") if 0 <= number - first < 24 else None
+        if not (periods := self._by_clock(clock, labelling._replace(marks=marks)) if clock else []):
+            raise ValueError(f"is not an hour of this market{self._span()}")
+        if labelling.starred and len(periods) == 2:
+            # The hour that ends as clocks go back shows the same time as the one before it.
+            return periods[1:] if found["star"] else periods[:1]
+        return periods
+
+    def _by_clock(self, clock: Clock, labelling: Labelling) -> list[int]:
+        zone, minute = zone_of(clock, labelling.utc), minute_of(clock)
+        periods = []
+        for t, local in enumerate(self.day.starts):
+            start = local.astimezone(zone or local.tzinfo)
+            walls = [start]
+            if labelling.marks == "end":
+                # Where clocks change, an end is written as the clock showed it either before or after.
+                walls = [start + self._step, (start.astimezone(UTC) + self._step).astimezone(start.tzinfo)]
+            readings = [(60 * wall.hour + wall.minute, wall) for wall in walls]
+            if labelling.marks == "end" and walls[0].time() == time():
+                readings += [(MINUTES_A_DAY, start), *[(0, start)] * labelling.late_midnight]
+            if any(at == minute and (not clock["day"] or spells(clock["day"], day)) for at, day in readings):
+                periods.append(t)
+        return periods
+
+    def _range(self, text: str) -> bool:
+        """Whether it is two times a period apart. The second may be the period's last minute."""
+        found = _RANGE.fullmatch(text)
+        if found is None or not (first := clock_of(found["first"])) or not (last := clock_of(found["last"])):
+            return False
+        minutes = (minute_of(last) - minute_of(first)) % MINUTES_A_DAY
+        changing = len({start.utcoffset() for start in self.day.starts}) > 1
+        lengths = [self.day.period_minutes + 60 * shift for shift in ((-1, 0, 1) if changing else (0,))]
+        return minutes in {length % MINUTES_A_DAY for length in (*lengths, self.day.period_minutes - 1)}
+
+    def _has_own_offset(self, text: str) -> bool:
+        """In Chicago's summer, 2026-06-01 04:00-05:00 is a time with its offset, and no range."""
+        clock = clock_of(text)
+        zone = zone_of(clock, False) if clock and clock["day"] and not _RANGE.match(clock["day"]) else None
+        return zone is not None and any(zone.utcoffset(None) == one.utcoffset() for one in self.day.starts)
+
+    def _require_hours(self) -> None:
+        if self.day.period_minutes != 60:
+            raise ValueError(f"is an hour, but a period is {self.day.period_minutes} minutes here")
 
     def _span(self) -> str:
         if not (starts := self.day.starts):
             return ", which has no `start`"
         span = f"{starts[0]:%Y-%m-%d %H:%M} to {starts[-1]:%Y-%m-%d %H:%M}"
         return f"; its periods begin from {span} in {self.day.time_zone}"
-
-
-def _text(value: Value) -> str:
-    if isinstance(value, Unreadable):
-        raise ValueError(value.cause)
-    if isinstance(value, str | int | float) and _SERIAL.fullmatch(str(value)):
-        value = _SERIAL_ZERO + timedelta(float(str(value).replace(",", ".")))
-    if isinstance(value, timedelta) and timedelta() <= value < timedelta(1):
-        value = (_SERIAL_ZERO + value).time()
-    if isinstance(value, time):
-        return _to_the_second(datetime.combine(_SERIAL_ZERO, value)).time().isoformat()
-    if isinstance(value, datetime) and value.year < 9999:
-        return _to_the_second(value).isoformat(" ")
-    return " ".join(str(value)[:100].casefold().split())
-
-
-def _to_the_second(moment: datetime) -> datetime:
-    """Times that were filled down a column drift by fractions of a second."""
-    return (moment + timedelta(seconds=0.5)).replace(microsecond=0)
-
-
-def _zone(clock: re.Match[str], utc: bool) -> tzinfo | None:
-    if clock["sign"]:
-        offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
-        return timezone(-offset if clock["sign"] == "-" else offset)
-    return UTC if utc or clock["utc"] else None
-
-
-def _spells(text: str, day: date) -> bool:
-    """Whether the text is this date in any usual order. The market's date tells 01/06 from 06/01."""
-    words = re.findall("[0-9]+|[a-z]+", text)
-    month = _MONTHS.split()[day.month - 1]
-    parts = tuple(int(word) if word.isdigit() else day.month if word[:3] == month else 0 for word in words)
-    orders = [(day.year, day.month, day.day), (day.year * 10_000 + day.month * 100 + day.day,)]
-    for year in (day.year, day.year % 100):
-        orders += [(day.day, day.month, year), (day.month, day.day, year)]
-    return parts in orders
-
-
-def moments_spelled(value: Value, day: Value | None, header: str, zone: tzinfo) -> dict[str, datetime]:
-    """What a time on any date may mean, by the part of the date that comes first: year, day or month.
-
-    `day` is the row's date, for a time that has none. `zone` holds where the time has no offset.
-    """
-    text = _text(value)
-    clock = _CLOCK.fullmatch(text if ":" in text else f"{text} 00:00")
-    found: dict[str, datetime] = {}
-    if clock is not None:
-        spelled = clock["day"] or ("" if day is None else _text(day).removesuffix(" 00:00:00"))
-        wall = _hour(clock), int(clock["minute"])
-        for first, (year, month, number) in _dates(spelled).items():
-            with suppress(ValueError, OverflowError):
-                moment = datetime(
-                    year, month, number, *wall, tzinfo=_zone(clock, header.endswith("utc")) or zone
-                )
-                found |= {first: moment} if 1900 <= year <= 2999 else {}
-    if not found:
-        raise ValueError("must be a date and a time, as in 2026-06-01 13:00")
-    return found
-
-
-def _dates(text: str) -> dict[str, tuple[int, int, int]]:
-    words = re.findall("[0-9]+|[a-z]+", re.sub(r"^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", text))
-    months = _MONTHS.split()
-    if len(words) != 3 or not all(word.isdigit() or word[:3] in months for word in words):
-        return {}
-    a, b, c = (int(word) if word.isdigit() else months.index(word[:3]) + 1 for word in words)
-    if len(words[0]) == 4 and words[0].isdigit():
-        return {"year": (a, b, c)}
-    year = c + 2000 * (c < 100)
-    orders = {"day": (year, b, a), "month": (year, a, b)}
-    # A month's name says which is which.
-    return {
-        first: parts for (first, parts), word in zip(orders.items(), words, strict=False) if word.isdigit()
-    }
-
-
-def _hour(clock: re.Match[str]) -> int:
-    hour = int(clock["hour"])
-    return hour % 12 + 12 * (clock["half"] == "pm") if clock["half"] else hour

@@ -1,23 +1,45 @@
 """A sheet in any of its layouts, as entries that each say: this item, this field, this period."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, SheetRow, Value
-from gridclear.app.formats.sheets.columns import MAIN_SERIES, NUMBERED_KEYS, Label, keys_of, label_of
-from gridclear.app.formats.sheets.headers import Role, names_a_field, role_of
+from gridclear.app.formats.sheets.columns import (
+    MAIN_SERIES,
+    NUMBERED_KEYS,
+    Label,
+    header_names,
+    keys_of,
+    label_of,
+    with_unit,
+)
+from gridclear.app.formats.sheets.headers import (
+    TITLE_ROWS,
+    Role,
+    heads_buses,
+    names_a_field,
+    nearest,
+    role_of,
+)
+from gridclear.app.formats.sheets.labelling import Labelling, labelling_of
 from gridclear.app.formats.sheets.periods import Periods
+from gridclear.app.formats.sheets.resources import Resources
 from gridclear.app.formats.sheets.values import read_text
 
 _T = TypeVar("_T")
 #: In place of a period that was refused. Its item is still checked, but not for gaps.
 UNKNOWN_PERIOD = -1
 _WHOLE_DAY = ("all", "all day")
+_PERIOD_WORDS = ("", "p", "h", "t", "he", "hb", "hr", "hour", "hourending", "period")
+_WITH_MW = re.compile(r" ?[(\[]MW[)\]]$", re.IGNORECASE)
+_KEY_ROLES: tuple[Role, ...] = ("id", "period", "date")
+_TOTAL = re.compile("(grand|daily|day|sub)?(totals?|sum|average|avg)(mwh?)?")
 
 
 class Entry(NamedTuple):
-    item: Value
+    item: str
     item_place: Place
     label: Label
     period: int | None
@@ -33,6 +55,12 @@ class Table:
     rows: list[SheetRow]
     periods: Periods
     faults: Faults
+    names: Container[str] = ()
+    """The ids that are known, of which one may be `Total`."""
+    notes: list[str] = field(default_factory=list)
+    """What the sender might not expect of how it was read."""
+    _by_bus: bool = False
+    _labellings: dict[int, Labelling | None] = field(default_factory=dict)
     _roles: dict[Role, list[int]] = field(default_factory=dict)
     _others: dict[int, Value] = field(default_factory=dict)
 
@@ -42,39 +70,124 @@ class Table:
                 self._roles.setdefault(role, []).append(k)
             else:
                 self._others[k] = cell
-        ids = self._roles.get("id", [])
-        # Beside an `id`, a name only describes the item.
-        ids[:] = [k for k in ids if self._key(k) != "name"] or ids
+        self._name_key_columns()
+        self._drop_totals()
 
     def keys(self) -> set[str]:
         """The fields that it names."""
         named = [row.cells[k] for k in self._roles.get("field", ()) for row in self.rows if k in row.cells]
         return {label_of(cell).key for cell in {*self._others.values(), *named} if isinstance(cell, str)}
 
-    def ids(self) -> set[Value]:
-        if "id" not in self._roles:
-            return set(self._others.values())
-        return {row.cells[k] for k in self._roles["id"][:1] for row in self.rows if k in row.cells}
+    def known_among(self, resources: Resources) -> int:
+        """How many of these it names."""
+        cells, count = set(self._others.values()), 0
+        if "id" in self._roles:
+            cells = set(self._column(self._roles["id"][0]))
+        for cell in cells:
+            try:
+                count += self._item(cell, resources)[0] in resources.ids.known
+            except (ValueError, LookupError) as error:
+                # One that is ambiguous, or in another unit, is among them all the same.
+                count += isinstance(error, ValueError)
+        return count
 
-    def entries(self, collection: str) -> Iterator[Entry]:
+    def entries(self, collection: str, resources: Resources) -> Iterator[Entry]:
         self._check_headers()
+        for k in self._roles.get("period", ()):
+            self._labellings[k] = self._settled(k, labelling_of(str(self.header.cells[k])), self._runs(k))
         main = label_of(MAIN_SERIES[collection])
-        return self._by_rows(collection, main) if "id" in self._roles else self._by_columns(main)
+        if "id" in self._roles:
+            return self._by_rows(collection, main, resources)
+        return self._by_columns(main, resources)
 
-    def _by_columns(self, main: Label) -> Iterator[Entry]:
+    def _name_key_columns(self) -> None:
+        ids = self._roles.get("id", [])
+        # Beside an `id`, a name only describes the item.
+        ids[:] = [k for k in ids if self._key(k) != "name"] or ids
+        buses = [k for k, cell in self._others.items() if heads_buses(cell)]
+        if buses and not ids:
+            self._roles["id"], self._by_bus = buses[:1], True
+            del self._others[buses[0]]
+        dates = self._roles.get("date", [])
+        if "period" not in self._roles and dates and len(set(map(str, self._column(dates[0])))) > 1:
+            times = (cell for cell in self._column(dates[0]) if re.search(r"[1-9]0?:[0-9]", str(cell)))
+            if any(times):
+                self._roles["period"] = [dates.pop(0)]
+
+    def _drop_totals(self) -> None:
+        def is_total(cell: Value | None) -> bool:
+            return (
+                isinstance(cell, str)
+                and cell not in self.names
+                and bool(_TOTAL.fullmatch(label_of(cell).key))
+            )
+
+        keys = [k for role in _KEY_ROLES for k in self._roles.get(role, ())]
+        rows = [row for row in self.rows if not any(is_total(row.cells.get(k)) for k in keys)]
+        others = {k: cell for k, cell in self._others.items() if not is_total(cell)}
+        if (len(rows), len(others)) != (len(self.rows), len(self._others)):
+            self.notes.append("The sheet's totals are not read.")
+        self.rows, self._others = rows, others
+
+    def _column(self, k: int) -> list[Value]:
+        return [row.cells[k] for row in self.rows if k in row.cells]
+
+    def _runs(self, k: int) -> Iterable[list[Value]]:
+        """A column of periods, item by item."""
+        keys = [at for role in ("id", "number", "field") for at in self._roles.get(role, ())]
+        runs: dict[tuple[Value | None, ...], list[Value]] = {}
+        for row in self.rows:
+            if _names_a_period(row, k):
+                runs.setdefault(tuple(row.cells.get(at) for at in keys), []).append(row.cells[k])
+        return runs.values()
+
+    def _settled(self, k: int, stated: Labelling | None, runs: Iterable[list[Value]]) -> Labelling | None:
+        """None if the column is refused as a whole."""
+        stated = stated or Labelling()
+        try:
+            settled = self.periods.settled(stated, runs)
+        except ValueError as error:
+            self.faults.add(self._at(self.header, k), "period", str(error), self.header.cells[k])
+            return None
+        if settled.marks != stated.marks:
+            self.notes.append("The times run on to the end of the day, so each is read as a period's end.")
+        if settled.from_zero:
+            self.notes.append("The periods are numbered from 0, so 0 is read as the first.")
+        return settled
+
+    def _item(self, cell: Value, resources: Resources) -> tuple[str, Label | None]:
+        if "id" not in self._roles:
+            return resources.headed(cell)
+        return resources.at(cell) if self._by_bus else resources.ids.read(cell), None
+
+    def _item_at(self, row: SheetRow, k: int, resources: Resources) -> tuple[str, Label | None] | None:
+        try:
+            return self._item(row.cells[k], resources)
+        except (ValueError, LookupError) as error:
+            self.faults.add(self._at(row, k), "bus" if self._by_bus else "id", str(error), row.cells[k])
+            return None
+
+    def _by_columns(self, main: Label, resources: Resources) -> Iterator[Entry]:
         """A row for each period, and a column for each item."""
-        if all(map(names_a_field, self._others.values())):
+        if all(map(names_a_field, self._others.values())) and not self.known_among(resources):
             self.faults.add(
                 self._at(self.header), "id", "is required; add a column that names each row's item"
             )
             return
+        if "period" not in self._roles and len(self.rows) > 1:
+            self.faults.add(
+                self._at(self.header), "period", "is required; add a column that names each row's"
+            )
+            return
+        items = {k: item for k in self._others if (item := self._item_at(self.header, k, resources))}
         for row in self.rows:
             period = self._period(row)
-            for k, name in self._others.items():
+            for k, (name, label) in items.items():
                 if k in row.cells:
-                    yield Entry(name, self._at(self.header, k), main, period, row.cells[k], self._at(row, k))
+                    at = self._at(self.header, k)
+                    yield Entry(name, at, label or main, period, row.cells[k], self._at(row, k))
 
-    def _by_rows(self, collection: str, main: Label) -> Iterator[Entry]:
+    def _by_rows(self, collection: str, main: Label, resources: Resources) -> Iterator[Entry]:
         fields, periods = self._sort_columns(collection)
         periods |= dict.fromkeys(self._roles.get("value", ()))
         at_id = self._roles["id"][0]
@@ -83,7 +196,9 @@ class Table:
                 if row.cells.keys() & {*fields, *periods}:
                     self.faults.add(self._at(row, at_id), "id", "is required in every row")
                 continue
-            item = row.cells[at_id], self._at(row, at_id)
+            if (found := self._item_at(row, at_id, resources)) is None:
+                continue
+            item = found[0], self._at(row, at_id)
             yield Entry(*item, Label("id"), None, *item)
             period, number = self._period(row), self._cell(row, "number", _ordinal)
             named = self._cell(row, "field", lambda cell: label_of(read_text(cell))) or main
@@ -96,7 +211,7 @@ class Table:
 
     def _sort_columns(self, collection: str) -> tuple[dict[int, Label], dict[int, int | None]]:
         fields: dict[int, Label] = {}
-        periods: dict[int, int | None] = {}
+        across: dict[int, Value] = {}
         used = {k for row in self.rows for k in row.cells}
         # Beside a price, `MW` is a segment's or a step's.
         priced = any("price" in key for key in self.keys())
@@ -110,14 +225,29 @@ class Table:
                 continue
             elif isinstance(cell, str) and (names_a_field(cell) or not _may_be_period(cell)):
                 cause = f"is not a column of {collection}; mend its spelling or unit, or head it `notes`"
+                if close := nearest(cell, header_names(collection)):
+                    cause += f". The nearest that would work is `{with_unit(close)}`"
                 self.faults.add(self._at(self.header, k), cell[:100], cause)
             else:
+                across[k] = cell
+        return fields, self._periods_across(across)
+
+    def _periods_across(self, headers: dict[int, Value]) -> dict[int, int | None]:
+        periods: dict[int, int | None] = dict.fromkeys(headers, UNKNOWN_PERIOD)
+        cells = {k: _WITH_MW.sub("", cell) if isinstance(cell, str) else cell for k, cell in headers.items()}
+        if cells and (labelling := self._settled(min(cells), self._title(), [list(cells.values())])):
+            for k, cell in cells.items():
                 try:
-                    periods[k] = self.periods.only(self.periods.matching(cell))
+                    periods[k] = self.periods.only(self.periods.matching(cell, labelling))
                 except ValueError as error:
                     self.faults.add(self._at(self.header, k), "period", str(error), cell)
-                    periods[k] = UNKNOWN_PERIOD
-        return fields, periods
+        return periods
+
+    def _title(self) -> Labelling | None:
+        """Periods that run across may have a heading such as "Hour ending" above them."""
+        above = [row for row in self.sheet.rows[:TITLE_ROWS] if row.number < self.header.number]
+        found = (labelling_of(str(cell)) for row in above[-1:] for cell in row.cells.values())
+        return next((one for one in found if one and one.marks), None)
 
     def _check_headers(self) -> None:
         for role in ("id", "number", "field"):
@@ -135,19 +265,19 @@ class Table:
     def _period(self, row: SheetRow) -> int | None:
         """The one period that all of a row's numbers, times and dates agree on."""
         fitting: list[int] | None = None
-        given = [
-            k
-            for k in self._roles.get("period", ())
-            if k in row.cells and str(row.cells[k]).casefold() not in _WHOLE_DAY
-        ]
+        given = [k for k in self._labellings if _names_a_period(row, k)]
+        labellings = {k: one for k in given if (one := self._labellings[k])}
+        if len(labellings) < len(given):
+            return UNKNOWN_PERIOD
+        ends = any(one.marks == "end" for one in labellings.values())
         dates = [k for k in self._roles.get("date", ()) if k in row.cells]
         k = 0
         try:
             for k in given + dates:
                 if k in dates:
-                    found = self.periods.on_date(row.cells[k])
+                    found = self.periods.on_date(row.cells[k], ends=ends)
                 else:
-                    found = self.periods.matching(row.cells[k], self._key(k))
+                    found = self.periods.matching(row.cells[k], labellings[k])
                 fitting = found if fitting is None else [t for t in fitting if t in found]
                 if not fitting:
                     raise ValueError("does not agree with the row's period; mend it or clear it")
@@ -174,6 +304,10 @@ class Table:
         return Place(self.sheet.name, row.number, column)
 
 
+def _names_a_period(row: SheetRow, k: int) -> bool:
+    return k in row.cells and str(row.cells[k]).casefold() not in _WHOLE_DAY
+
+
 def _ordinal(cell: Value) -> int:
     text = read_text(cell).removesuffix(".0")
     if not text.isdecimal() or len(text) > 4:
@@ -182,9 +316,9 @@ def _ordinal(cell: Value) -> int:
 
 
 def _may_be_period(header: str) -> bool:
-    label = label_of(header)
+    label = label_of(_WITH_MW.sub("", header))
     return (
         ":" in header
         or label.key.isdecimal()
-        or (label.key in ("", "p", "h", "t", "he", "hour", "period") and label.number is not None)
+        or (label.key.removesuffix("x") in _PERIOD_WORDS and label.number is not None)
     )

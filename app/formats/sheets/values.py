@@ -127,4 +127,4 @@ def _essence(name: str) -> object:
         return name if re.fullmatch("[1-9][0-9]{0,2},[0-9]{3}", name) else Decimal(name.replace(",", "."))
     if name.casefold() in ("true", "false"):
         return name.casefold()
-    return unicodedata.normalize("NFC", name).replace("\xa0", " ")
+    return unicodedata.normalize("NFC", name)

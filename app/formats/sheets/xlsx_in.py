@@ -9,6 +9,9 @@ from contextlib import closing
 from typing import Any
 
 from openpyxl import load_workbook
+from openpyxl.packaging.manifest import Manifest
+from openpyxl.xml.constants import XLSM, XLSX, XLTM, XLTX
+from openpyxl.xml.functions import fromstring
 
 from gridclear.app.formats.sheets.cells import (
     MAX_CELLS,
@@ -53,7 +56,7 @@ def _sheets(content: bytes) -> list[Sheet]:
         # A part is never unpacked past the size that it declares.
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             refuse_file(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES:,} bytes; split it")
-        index = archive.read("xl/workbook.xml")
+        index = archive.read(_main_part(archive))
     if len(re.findall(rb"[<:]sheet\s", index)) > MAX_SHEETS:
         refuse_file(f"the workbook has more than {MAX_SHEETS} sheets")
     # Some libraries save 0 as every formula's result, and ask the spreadsheet to work them out.
@@ -74,6 +77,13 @@ def _sheets(content: bytes) -> list[Sheet]:
         Sheet(name, [SheetRow(number, dict(sorted(rows[number].items()))) for number in sorted(rows)])
         for name, rows in sheets.items()
     ]
+
+
+def _main_part(archive: zipfile.ZipFile) -> str:
+    """The part that openpyxl will read. Most programs name it `xl/workbook.xml`, but not all."""
+    manifest: Any = Manifest.from_tree(fromstring(archive.read("[Content_Types].xml")))
+    parts = (manifest.find(kind) for kind in (XLTM, XLTX, XLSM, XLSX))
+    return next((part.PartName.removeprefix("/") for part in parts if part), "xl/workbook.xml")
 
 
 def _cells(content: bytes, *, results: bool) -> Iterator[tuple[str, Any]]:
