@@ -1,13 +1,14 @@
 """RTS-GMLC's two weeks beside the PLEXOS solution published with it: `python -m benchmarks.plexos FOLDER`."""
 
 import argparse
+import csv
 from collections import defaultdict
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.rts_gmlc import records, rts_day
+from benchmarks.rts_gmlc import rts_day
 from gridclear import Case, ClearingOptions, Result, clear_market
 from gridclear.app.market.carried_state import starting_from, unit_after
 from gridclear.app.market.offers import ThermalOffer
@@ -15,7 +16,7 @@ from gridclear.app.market.offers import ThermalOffer
 
 def by_day(path: Path) -> dict[date, list[float]]:
     days: dict[date, list[float]] = defaultdict(list)
-    for record in records(path):
+    for record in csv.DictReader(path.read_text("utf-8-sig").splitlines()):
         days[date.fromisoformat(record["time"][:10])] += [
             float(x) for name, x in record.items() if name != "time"
         ]

@@ -2,14 +2,13 @@
 
 import argparse
 import json
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime
 from pathlib import Path
 
-import numpy as np
-
-from benchmarks.rts_gmlc import rts_day, series_by_day
+from benchmarks.rts_gmlc import opened, rts_day
 from gridclear import Case
 from gridclear.app.formats.csv_out import csv_file
+from gridclear.app.formats.sources.rts_gmlc_readings import Readings
 from gridclear.app.market.offers import RenewableOffer, ReserveOffer
 from gridclear.app.market.replay import ReplayPlan
 
@@ -21,19 +20,8 @@ TIGHT_LINES = 0.7
 
 def wind_history(folder: Path) -> dict[str, dict[datetime, tuple[float, float]]]:
     """Each farm's hourly forecast, and the mean of its twelve real-time readings."""
-    forecasts, readings = (
-        series_by_day(folder / f"timeseries_data_files/WIND/{name}_wind.csv")
-        for name in ("DAY_AHEAD", "REAL_TIME")
-    )
-    history: dict[str, dict[datetime, tuple[float, float]]] = {}
-    for day, farms in forecasts.items():
-        for farm, forecast_mw in farms.items():
-            actual_mw = np.reshape(readings[day][farm], (24, -1)).mean(axis=1).round(4).tolist()
-            starts = (datetime.combine(day, time(), UTC) + timedelta(hours=hour) for hour in range(24))
-            history.setdefault(farm, {}).update(
-                zip(starts, zip(forecast_mw, actual_mw, strict=True), strict=True)
-            )
-    return history
+    readings = Readings(opened(folder))
+    return {name: past for name, past in readings.past(readings.days).items() if "WIND" in name}
 
 
 def replayed_day(folder: Path, day: date) -> Case:

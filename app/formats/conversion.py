@@ -3,17 +3,30 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from gridclear.app.market.case import Case
+from gridclear.app.market.case import CalendarDate, Case
+from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import MAX_ITEMS, MAX_PERIODS, MAX_STEPS, Model
+from gridclear.app.market.parsing import parse
+from gridclear.app.market.wording import names_in_words
 
 #: These files name no owners.
 GENERATOR, RETAILER = "genco", "retailer"
+GUESSED_CODE_PAGE = (
+    "The text is not UTF-8, so check any names with accents, which are read as Western European"
+)
+_NOUNS = {
+    "offers": "unit",
+    "bids": "load",
+    "buses": "bus",
+    "lines": "line",
+    "links": "link",
+    "reserve_products": "reserve",
+}
 
 #: A made-up weekday, as shares of the peak: a night trough, a morning shoulder and an evening peak.
 _MORNING = (0.67, 0.64, 0.62, 0.61, 0.62, 0.66, 0.74, 0.83, 0.89, 0.92, 0.94, 0.94)
@@ -40,10 +53,12 @@ class ConvertOptions(Model):
     """Declare this share of each positive fixed demand as its uncertainty."""
     system_budget: Annotated[float, Field(ge=0, le=MAX_ITEMS)] | None = None
     """How many buses may be at their bounds at once."""
-    segments: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 10
-    """MATPOWER: the equal steps into which a curved cost is cut."""
+    segments: Annotated[int, Field(ge=1, le=MAX_STEPS)] | None = None
+    """Cut a curved cost into this many equal steps. By default, into as many as its error calls for."""
     reserves: bool = True
-    """pglib-uc: false leaves out the spinning reserve requirement."""
+    """False leaves out the reserve requirements of pglib-uc, UnitCommitment.jl and RTS-GMLC."""
+    date: CalendarDate | None = None
+    """The day to take from RTS-GMLC, or from a PyPSA network's snapshots."""
 
     @property
     def hourly_shape(self) -> Sequence[float] | None:
@@ -57,22 +72,48 @@ class Converted:
     """What the file holds that the case does not, and what was approximated."""
 
 
-def offer_curve(points: Sequence[tuple[float, float]]) -> tuple[dict[str, Any], bool]:
-    """An offer's minimum, its cost and its segments from (MW, $ an hour) in rising order of MW.
+class Notes:
+    """Warnings, each of which is given once with all the names that it holds for."""
 
-    Prices may not fall, so the curve is the points' lower convex hull. The flag says if that lowers any
-    point by more than round-off.
-    """
-    hull: list[tuple[float, float]] = []
-    for point in points:
-        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point) - 1e-9:
-            hull.pop()
-        hull.append(point)
-    mw, cost = np.array(points).T
-    lowered = bool((cost - np.interp(mw, *np.array(hull).T) > 1e-3 + 1e-6 * abs(cost)).any())
-    segments = [{"up_to_mw": b[0], "price": round(_slope(a, b), 10)} for a, b in pairwise(hull)]
-    return {"min_mw": hull[0][0], "min_load_cost": round(hull[0][1], 10), "segments": segments}, lowered
+    def __init__(self) -> None:
+        self._left_out: dict[str, None] = {}
+        self._names: dict[str, list[str]] = {}
+
+    def add(self, note: str, *names: str) -> None:
+        self._names.setdefault(note, []).extend(names)
+
+    def leave_out(self, what: str) -> None:
+        self._left_out[what] = None
+
+    def warnings(self) -> list[str]:
+        found = [
+            f"{note}: {names_in_words(names)}." if names else f"{note}."
+            for note, names in self._names.items()
+        ]
+        if self._left_out:
+            found.insert(
+                0, f"The market does not model these, so they are left out: {'; '.join(self._left_out)}."
+            )
+        return found
 
 
-def _slope(a: tuple[float, float], b: tuple[float, float]) -> float:
-    return (b[1] - a[1]) / (b[0] - a[0])
+def as_series(values: Any) -> Any:
+    """Figures by period, without round-off, and as one number if they are all the same."""
+    array = np.asarray(values)
+    figures = np.atleast_1d(array if array.dtype == bool else array.round(9) + 0.0).tolist()
+    return figures if len(set(figures)) > 1 else figures[0]
+
+
+def named_case(case: dict[str, Any]) -> Case:
+    """A file knows its units and lines by name, so a fault gives that, and not their place in the case."""
+    try:
+        return parse(Case, case)
+    except InputError as error:
+        raise InputError(_by_name(fault, case | case["network"]) for fault in error.faults) from None
+
+
+def _by_name(fault: Fault, parts: dict[str, Any]) -> Fault:
+    match fault.location[1:] if fault.location[:1] == ("network",) else fault.location:
+        case (str(part), int(k), *rest) if part in _NOUNS:
+            return Fault((f"{_NOUNS[part]} {parts[part][k]['id'][:100]}", *rest), fault.message, fault.value)
+    return fault

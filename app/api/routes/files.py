@@ -8,6 +8,7 @@ from gridclear.app.api import examples
 from gridclear.app.api.routing import FileBody, file_examples, new_router
 from gridclear.app.formats.conversion import ConvertOptions
 from gridclear.app.formats.recognise import convert
+from gridclear.app.market.case import CalendarDate
 from gridclear.app.market.fields import Id, Model
 from gridclear.app.store.bidding import imports
 from gridclear.app.store.bidding.markets import Market, MarketId
@@ -38,7 +39,10 @@ class ImportedNetwork(Model):
 def import_market_file(
     call: OperatorPost, content: FileBody, asked: Annotated[MarketFromFile, Query()], response: Response
 ) -> ImportedMarket:
-    """Open a market from a MATPOWER file, pglib-uc JSON, a case or a case's workbook."""
+    """Open a market from a case, its workbook, or a file of MATPOWER, pglib-uc, UnitCommitment.jl or PyPSA.
+
+    A folder, such as RTS-GMLC's, is sent as a zip. Any file may be gzipped.
+    """
     made = convert(content, asked, asked.id or "market")
     imported = call.write(
         ImportedMarket,
@@ -57,9 +61,12 @@ def import_network_file(
     call: OperatorPost,
     content: FileBody,
     network_id: Annotated[Id, Query(alias="id", examples=["from-matpower"])],
+    date: Annotated[
+        CalendarDate | None, Query(description="The day of RTS-GMLC, or of a PyPSA network.")
+    ] = None,
 ) -> ImportedNetwork:
     """Register the buses and lines of such a file."""
-    made = convert(content)
+    made = convert(content, ConvertOptions(date=date))
     new = NewNetwork(id=network_id, network=made.case.network)
     warnings = [
         "Only the buses and lines are registered; the file's units and loads are left out.",

@@ -46,7 +46,7 @@ def forecast_column(record: Record) -> str:
 
 
 def moments_of(records: list[Record], time_zone: str) -> list[datetime | None]:
-    """The start of each row's period. Dates that can be read only one way settle whether day or month comes first."""
+    """The start of each row's period. Dates that read only one way settle if day or month comes first."""
     zone, known = ZoneInfo(time_zone), dict[tuple[Value, Value | None, bool], dict[str, datetime]]()
 
     def spelled(record: Record) -> dict[str, datetime]:

@@ -5,14 +5,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from gridclear.app.formats.conversion import GENERATOR, RETAILER, Converted, offer_curve
-from gridclear.app.market.case import Case
+from gridclear.app.formats.conversion import GENERATOR, RETAILER, Converted, Notes, named_case
+from gridclear.app.formats.sources.curves import NOT_CONVEX, Points, offer_curve, piecewise_points
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.parsing import parse
-from gridclear.app.market.wording import names_in_words
 
 _BUS = "system"
 _SPINNING = "spinning"
+_ROUND_OFF_MW = 1e-4
 
 
 class _Part(BaseModel):
@@ -62,13 +62,13 @@ class _Instance(_Part):
     renewable_generators: dict[str, _Renewable] = {}
 
 
-def read_pglib_uc(data: Any, name: str, with_reserves: bool = True) -> Converted:
+def read_pglib_uc(data: Any, name: str, with_reserves: bool, notes: Notes) -> Converted:
     instance = parse(_Instance, data)
-    units = {unit: _thermal(fields) for unit, fields in instance.thermal_generators.items()}
+    units = {unit: _thermal(unit, fields, notes) for unit, fields in instance.thermal_generators.items()}
     spinning = [{"id": _SPINNING, "direction": "up", "requirement_mw": instance.reserves}]
     products = spinning if with_reserves and any(instance.reserves) else []
     eligible: dict[str, Any] = {"products": {_SPINNING: {}}} if products else {}
-    offers = [offer | eligible | {"id": unit} for unit, (offer, _) in units.items()]
+    offers = [offer | eligible | {"id": unit} for unit, offer in units.items()]
     offers += [
         {
             "kind": "renewable",
@@ -86,31 +86,41 @@ def read_pglib_uc(data: Any, name: str, with_reserves: bool = True) -> Converted
         "offers": [offer | {"participant": GENERATOR, "bus": _BUS} for offer in offers],
         "bids": [{"id": "demand", "participant": RETAILER, "bus": _BUS, "demand_mw": instance.demand}],
     }
-    try:
-        converted = parse(Case, case)
-    except InputError as error:
-        raise InputError(_by_unit(fault, offers) for fault in error.faults) from None
-
-    warnings = []
-    if lowered := [unit for unit, (_, is_lowered) in units.items() if is_lowered]:
-        warnings.append(
-            f"Costs that are not convex are replaced by their convex hull: {names_in_words(lowered)}."
-        )
     parts: list[_Part] = [
         instance,
         *instance.thermal_generators.values(),
         *instance.renewable_generators.values(),
     ]
-    if unknown := sorted({f"`{field}`" for part in parts for field in part.model_extra or ()}):
-        warnings.append(f"The market does not model these, so they are left out: {'; '.join(unknown)}.")
-    return Converted(converted, warnings)
+    for field in sorted({field for part in parts for field in part.model_extra or ()}):
+        notes.leave_out(f"`{field}`")
+    return Converted(named_case(case), notes.warnings())
 
 
-def _thermal(unit: _Thermal) -> tuple[dict[str, Any], bool]:
+def _cost_points(name: str, unit: _Thermal, notes: Notes) -> Points:
     low, high = unit.power_output_minimum, unit.power_output_maximum
-    mw, cost = np.array(sorted((point.mw, point.cost) for point in unit.piecewise_production)).T
-    ends = np.unique(np.r_[low, mw[(mw > low + 1e-9) & (mw < high - 1e-9)], high])
-    curve, lowered = offer_curve(list(zip(ends.tolist(), np.interp(ends, mw, cost).tolist(), strict=True)))
+    mw, cost = np.array(sorted({(point.mw, point.cost) for point in unit.piecewise_production})).T
+    spans = mw[0] <= low + _ROUND_OFF_MW and mw[-1] >= high - _ROUND_OFF_MW
+    if low > high:
+        raise InputError([Fault((f"unit {name}", "power_output_minimum"), "is above the maximum", low)])
+    if (np.diff(mw) == 0).any() or (len(mw) == 1 and not spans):
+        cause = f"needs one cost at each MW, and two points or more to run from {low:g} to {high:g} MW"
+        raise InputError([Fault((f"unit {name}", "piecewise_production"), cause)])
+    points = piecewise_points(mw, cost, low, high) if len(mw) > 1 else [(low, cost.item())]
+    if low < mw[0] and points[0][1] < 0 <= cost[0]:
+        cause = (
+            f"begins at {mw[0]:g} MW, and run on to the minimum of {low:g} MW it would cost less than nothing"
+        )
+        raise InputError([Fault((f"unit {name}", "piecewise_production"), cause)])
+    if not spans:
+        notes.add("A cost curve that stops short of its unit's limits runs on at the price of its end", name)
+    return points
+
+
+def _thermal(name: str, unit: _Thermal, notes: Notes) -> dict[str, Any]:
+    low = unit.power_output_minimum
+    curve, lowered = offer_curve(_cost_points(name, unit, notes))
+    if lowered:
+        notes.add(NOT_CONVEX, name)
     hot, *colder = sorted(unit.startup, key=lambda start: start.lag) or [_Start(lag=0, cost=0)]
     hours = unit.time_up_t0 if unit.unit_on_t0 else unit.time_down_t0
     # The library's model applies the ramps to output above the minimum in a start or a stop too.
@@ -127,16 +137,4 @@ def _thermal(unit: _Thermal) -> tuple[dict[str, Any], bool]:
         "min_down_hours": unit.time_down_minimum,
         "initial_hours": max(hours, 1e-6) * (1 if unit.unit_on_t0 else -1),
         "initial_mw": unit.power_output_t0,
-    }, lowered
-
-
-def _by_unit(fault: Fault, offers: list[dict[str, Any]]) -> Fault:
-    """The file knows its units by name, and not by their place among the offers."""
-    match fault.location:
-        case ("offers", int(k), *rest):
-            return Fault((f"unit {offers[k]['id']}", *rest), fault.message, fault.value)
-        case ("reserve_products", 0, "requirement_mw", *rest):
-            return Fault(("reserves", *rest), fault.message, fault.value)
-        case ("bids", 0, "demand_mw", *rest):
-            return Fault(("demand", *rest), fault.message, fault.value)
-    return fault
+    }

@@ -1,0 +1,1 @@
+"""Readers of other tools' grids and benchmarks. `recognise.convert` chooses among them."""
