@@ -34,13 +34,13 @@ def random_network(seed: int, committable: bool) -> Any:
     network.add("Bus", [*buses, "cell"], v_nom=[380, 380, 380, 220, 220, 110, 1])
     for k, ends in enumerate(("ab", "bc", "de")):
         network.add(
-            "Line", str(k), bus0=ends[0], bus1=ends[1], x=some(10, 60), s_nom=some(60, 140), s_max_pu=0.9
+            "Line", str(k), bus0=ends[0], bus1=ends[1], x=some(10, 60), s_nom=some(25, 70), s_max_pu=0.9
         )
     network.add(
         "Line", "3", bus0="a", bus1="c", type="Al/St 240/40 4-bundle 380.0", length=some(50, 200), s_nom=120
     )
-    network.add("Transformer", "0", bus0="b", bus1="d", x=0.1, s_nom=some(80, 150), tap_ratio=some(0.9, 1.1))
-    network.add("Transformer", "1", bus0="c", bus1="e", x=0.12, s_nom=some(80, 150), phase_shift=some(-2, 2))
+    network.add("Transformer", "0", bus0="b", bus1="d", x=0.1, s_nom=some(30, 70), tap_ratio=some(0.9, 1.1))
+    network.add("Transformer", "1", bus0="c", bus1="e", x=0.12, s_nom=some(30, 70), phase_shift=some(-2, 2))
     network.add("Link", "cable", bus0="a", bus1="isle", p_nom=some(20, 60), p_min_pu=-some(0, 1))
     for bus in buses:
         network.add("Load", bus, bus=bus, p_set=series(20, 110))

@@ -1,4 +1,4 @@
-"""Which MATPOWER files convert, and their cost beside PYPOWER's: `python -m benchmarks.stock_grids FOLDER`."""
+"""Which MATPOWER files convert, with costs beside PYPOWER's: `python -m benchmarks.stock_grids FOLDER`."""
 
 import argparse
 import warnings

@@ -57,7 +57,7 @@ class UploadReceipt(Receipt):
     figures: dict[str, Figure] = {}
     """The item as it was read, by column, without the defaults that the file does not give."""
     replaces: int | None = None
-    """The revision that stood before, if one did."""
+    """The revision that it replaces, if there is one."""
     changes: list[FieldChange] = []
     """What differs from that revision."""
 
@@ -137,7 +137,9 @@ def _explained(receipt: Receipt, item: Item, draft: Draft, stored: Any, mode: Mo
     if mode == "update":
         changes = [change.model_copy(update={"reset": False}) for change in changes]
         if not stored:
-            notes.append("No submission stood to be updated, so what the file leaves out takes its default.")
+            notes.append(
+                "There is no current submission to update, so what the file leaves out takes its default."
+            )
     elif reset := [f"`{change.field}`" for change in changes if change.reset]:
         notes.append(
             f"The file leaves out {names_in_words(reset, most=len(reset))}, and so resets "

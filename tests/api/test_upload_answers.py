@@ -53,7 +53,7 @@ def test_an_update_changes_only_the_columns_and_periods_given(service):
     send(acme, OFFER)
     updated = send(acme, PRICES, mode="update")
     assert changes(updated) == {"segment_1_price": (14, 14.39, False), "segment_2_price": (15, 15.16, False)}
-    assert updated["notes"] == ["Of its `segments`, the file leaves 3 as they stood."]
+    assert updated["notes"] == ["Of its `segments`, the file leaves 3 unchanged."]
     [change] = send(acme, "id,period,min_mw\nG1,2,90", mode="update")["changes"]
     assert (change["periods"], change["after"]) == ([2], [100, 90] + [100] * 22)
     offer = history(service)[-1]["item"]
@@ -64,7 +64,7 @@ def test_an_update_changes_only_the_columns_and_periods_given(service):
 
 def test_an_update_may_change_the_form_of_a_bound_and_says_where_nothing_stood(service):
     acme = register(service)
-    assert "No submission stood" in send(acme, "id,bound_mw\nU1,8", mode="update")["notes"][0]
+    assert "no current submission" in send(acme, "id,bound_mw\nU1,8", mode="update")["notes"][0]
     assert send(acme, "id,up_mw\nU1,9", mode="update")["figures"] == {"up_mw": 9, "down_mw": 8}
     assert send(acme, "id,bound_mw\nU1,7", mode="update")["figures"] == {"bound_mw": 7}
     same = "period,U1\n" + "".join(f"{t},7\n" for t in range(1, 25))

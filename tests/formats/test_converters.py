@@ -60,8 +60,9 @@ def test_taps_shifts_shunts_outages_and_both_kinds_of_cost_are_honoured():
     assert made.case.network.lines[1].emergency_limit_mw == 45
     assert made.warnings == [
         "Isolated buses are left out, with all that is at them: 3.",
-        "Curved costs are cut into 8 steps, exact at their ends: G2.",
         "Generators out of service are left out: G3.",
+        "Curved costs are cut into 8 steps. Over the output that a unit can reach, a step's price is within "
+        "$1.000/MWh of its marginal cost: G2.",
     ]
 
 
@@ -75,8 +76,8 @@ def test_a_load_shape_frees_the_units_and_uncertainty_is_a_share_of_load():
 
 def test_what_is_left_out_or_changed_is_named():
     text = TWO_BUSES.replace("60 700", "60 550").replace("1 2 0 0.1 0 0", "1 2 0.01 0.1 0 0")
-    warnings = " ".join(converted(text + "mpc.dcline = [1 2];\nmpc.bus_name = {'a}';'50%'};").warnings)
-    assert "left out: resistance and line charging; `dcline`; `bus_name`." in warnings
+    warnings = " ".join(converted(text + "mpc.reserves.req = 5;\nmpc.bus_name = {'a}';'50%'};").warnings)
+    assert "left out: `reserves.req`." in warnings
     assert "convex hull: G1." in warnings
 
 
@@ -99,20 +100,36 @@ def test_a_file_as_people_save_it_gives_the_same_case(saved):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("mpc.gen = [", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.gen = [", "line 10: is MATLAB code"),
-        ("= 50;", "= 50 * 2;", "line 4: is MATLAB code"),
+        *(
+            ("mpc.gen = [", f"{code}\nmpc.gen = [", "line 10: is MATLAB code")
+            for code in (
+                "for k = 1:3, mpc.bus(k, 3) = 0; end",
+                "mpc = scale_load(2, mpc);",
+                "mpc.bus(4, 3) = 5;",
+                "mpc.bus(2, :) = [];",
+                "mpc.bus(:, PD) = 0;",
+                "x = mpc.bus(:, 3) * mpc.bus(:, 3);",
+                "x = mpc.bus';",
+                "if exist('y'), end",
+                "x = " + "(" * 2000,
+            )
+        ),
+        ("mpc.gen = [", "if 0\nmpc.gen = [", "line 10: this `if` is never closed"),
         ("= 50;", "= system('touch made');", "line 4: is MATLAB code"),
-        ("104", "100+4", "line 7: a table may hold only plain numbers"),
-        ("104", "100 - 4", "line 7: a table may hold only plain numbers"),
+        ("104", "104MW", "line 7: a table may hold only numbers"),
+        ("104", "1.0.4", "line 7: a table may hold only numbers"),
+        ("104", "100 +4", "line 7, bus row 2: has 7 columns"),
+        ("104", "1/0", "bus row 2: PD must be a finite number"),
         ("104", "104,5", "line 7, bus row 2: has 7 columns where 6 are expected"),
         ("104", "NaN", "bus row 2: PD must be a finite number"),
         ("1 0 0 0 0 0 0 1 200", "9 0 0 0 0 0 0 1 200", "gen row 1: GEN_BUS is not a bus"),
         ("100 20", "10 20", "gen row 2: PMIN is above"),
-        ("1 2 0 0.1 0 0", "1 2 0 0 0 0", "branch row 1: BR_X is too near zero"),
+        ("1 2 0 0.05", "1 2 0 0", "branch row 2: SHIFT needs a BR_X"),
         ("1 0 0 3 10", "1 0 0 4 10", "gencost row 1: NCOST calls for 8"),
         ("0 0 0 0 0 0 1;\n];\n", "0 0 0 0 0 0 1;\n", "line 22: this table is never closed"),
         ("mpc.branch", "mpc.twig", "branch: is required"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_code_and_broken_tables_are_refused_by_line(old, new, message):
     with pytest.raises(InputError, match=message):
@@ -132,7 +149,13 @@ def test_a_pglib_grid_clears_at_pypowers_dc_optimum(name, cost, prices):
     result = clear_market(made.case)
     assert result.cost == approx(cost, abs=0.005)
     assert {bus: result.buses[bus].lmp[0] for bus in prices} == approx(prices, abs=0.0005)
-    assert "angle limits" in made.warnings[0]
+    assert made.warnings == []
+
+
+@pytest.mark.parametrize(("name", "cost"), [("case3_lmbd", 5_693.80), ("case24_ieee_rts__sad", 79_450)])
+def test_curved_costs_and_angle_limits_come_to_pypowers_cost(name, cost):
+    case = convert(outside_file(f"data/pglib-opf/pglib_opf_{name}.m")).case
+    assert clear_market(case).cost == approx(cost, rel=1e-4)
 
 
 @pytest.mark.parametrize(("reserves", "cost"), [(True, 3_729_240), (False, 3_721_461)])
@@ -168,12 +191,19 @@ def test_a_benchmarks_costs_and_limits_carry_over():
     [
         (benchmark(power_output_t0=5), {}, r"unit A\.initial_mw: must be 0"),
         (benchmark(ramp_up_limit="fast"), {}, r"thermal_generators\.A\.ramp_up_limit"),
+        (benchmark(piecewise_production=[{"mw": 30, "cost": 300}]), {}, "unit A.piecewise_production: needs"),
+        (
+            benchmark(piecewise_production=[{"mw": 40, "cost": 1}, {"mw": 50, "cost": 99}]),
+            {},
+            "less than nothing",
+        ),
+        (benchmark(), {"date": "2020-01-01"}, "only for RTS-GMLC"),
         (benchmark(), {"load_shape": "weekday"}, "only for MATPOWER"),
         (SIX_BUS.read_text(), {"uncertainty": 0.1}, "declarations of its own"),
         ("id,bus\n1,2\n", {}, "is not a gridclear case"),
         ("", {}, "is not a gridclear case"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_a_file_that_cannot_be_converted_says_why(text, options, message):
     with pytest.raises(InputError, match=message):

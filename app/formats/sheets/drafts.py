@@ -69,7 +69,7 @@ class Draft:
             self._cells[location][period] = REFUSED, place
 
     def data(self, periods: int, defaults: Mapping[str, Any]) -> dict[str, Any]:
-        """The cells laid over `defaults`, which in an update hold the whole submission that stands."""
+        """The cells laid over `defaults`, which in an update hold the whole current submission."""
         data = deepcopy(dict(defaults))
         self._drop_other_forms(data)
         self._note_kept_parts(data)
@@ -105,7 +105,7 @@ class Draft:
         self._faults.add(place, field_name(location), fault.message, fault.value)
 
     def _drop_other_forms(self, data: dict[str, Any]) -> None:
-        """Where the file gives one form of a figure, the form that stood gives way to it."""
+        """Where the file gives one form of a figure, the current form gives way to it."""
         for single, pair in _TWO_FORMS.items():
             if (single,) in self._cells:
                 for name in pair:
@@ -119,7 +119,7 @@ class Draft:
         for group in dict.fromkeys(str(one[0]) for one in numbered):
             named = {one[1] for one in self._cells if one[0] == group}
             if kept := [str(k + 1) for k in range(len(data.get(group, ()))) if k not in named]:
-                self.notes.append(f"Of its `{group}`, the file leaves {names_in_words(kept)} as they stood.")
+                self.notes.append(f"Of its `{group}`, the file leaves {names_in_words(kept)} unchanged.")
 
     def _series(
         self, location: Location, cells: dict[int | None, tuple[Any, Place]], periods: int, stood: Any

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
 from functools import cached_property
 from itertools import groupby
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from gridclear.app.formats.sheets.cells import Unreadable, Value
@@ -20,7 +21,7 @@ _NUMBER = re.compile(
 )
 _RANGE = re.compile(r"(?P<first>.*:.*?)(?P<dash> - | ?[–—] ?| to |-(?=[0-9]{1,2}:[0-9]{2}))(?P<last>.*:.*)")
 _HOURS_RANGE = re.compile(r"([0-9]{1,2}) ?[-–] ?([0-9]{1,2})")
-_HOUR_WORDS = {"he": "end", "hour ending": "end", "hb": "start"}
+_HOUR_WORDS: dict[str, Literal["start", "end"]] = {"he": "end", "hour ending": "end", "hb": "start"}
 _PLAIN = Labelling()
 
 

@@ -81,7 +81,8 @@ def _sheets(content: bytes) -> list[Sheet]:
 
 def _main_part(archive: zipfile.ZipFile) -> str:
     """The part that openpyxl will read. Most programs name it `xl/workbook.xml`, but not all."""
-    manifest: Any = Manifest.from_tree(fromstring(archive.read("[Content_Types].xml")))
+    tree: Any = fromstring(archive.read("[Content_Types].xml"))
+    manifest: Any = Manifest.from_tree(tree)
     parts = (manifest.find(kind) for kind in (XLTM, XLTX, XLSM, XLSX))
     return next((part.PartName.removeprefix("/") for part in parts if part), "xl/workbook.xml")
 

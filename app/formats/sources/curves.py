@@ -65,9 +65,9 @@ class Steps:
             ends = np.linspace(low, high, self._count + 1)
         else:
             outer = [
-                np.linspace(*side, _OUTER_STEPS + 1)
-                for side in ((low, first), (last, high))
-                if side[1] > side[0]
+                np.linspace(begin, end, _OUTER_STEPS + 1)
+                for begin, end in ((low, first), (last, high))
+                if end > begin
             ]
             count = min(_steps_needed(cost, first, last), MAX_STEPS - _OUTER_STEPS * len(outer))
             ends = np.concatenate([np.linspace(first, last, count + 1), *outer])

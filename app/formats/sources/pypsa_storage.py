@@ -59,7 +59,7 @@ def store_offer(store: Component, battery: Battery | None) -> dict[str, Any] | N
     floor, top = (size_mwh * store.series(*pu) for pu in (("e_min_pu", 0), ("e_max_pu", 1)))
     if np.ptp(floor) or np.ptp(top):
         store.network.notes.add(
-            "A store has one range of levels, which is the narrowest of the file's", store.name
+            "A storage unit has one range of levels, which is the narrowest of the file's", store.name
         )
     # A store has no limit on its power, and its cost is on what it gives less what it takes.
     price, mw = (

@@ -68,7 +68,7 @@ def _checked(rts: RtsFolder, day: date | None, area: str) -> date:
         rts.table("timeseries_pointers").refuse("must name a day-ahead load with figures for each area")
     if day is None or day not in series.days:
         cause = f"must be a day of RTS-GMLC's series, from {min(series.days)} to {max(series.days)}"
-        raise InputError([Fault(("date",), cause, day and str(day))])
+        raise InputError([Fault(("date",), cause, str(day) if day else None)])
     return day
 
 

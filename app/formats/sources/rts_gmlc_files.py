@@ -4,6 +4,7 @@ import posixpath
 from collections import defaultdict
 from datetime import date
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 
@@ -25,9 +26,12 @@ class Series:
     def __init__(self, table: Table) -> None:
         self.table = table
         self.days: dict[date, list[Row]] = defaultdict(list)
-        for row in table:
+        places = [table.place(part) or 0 for part in _DATE]
+        # A year of five-minute rows has few dates, and each is read once.
+        for _, group in groupby(table, lambda row: [row.cells[k : k + 1] for k in places]):
+            row = (rows := list(group))[0]
             try:
-                self.days[date(*(int(row.figure(part)) for part in _DATE))].append(row)
+                self.days[date(*(int(row.figure(part)) for part in _DATE))] += rows
             except (ValueError, OverflowError):
                 row.refuse("Day", "must make a date with `Year` and `Month`")
 

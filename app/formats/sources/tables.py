@@ -70,12 +70,17 @@ class Row:
 
     def figure(self, column: str, default: float | None = None, *, unbounded: bool = False) -> float:
         cell = self._cell(column)
+        try:
+            if self.table.numbers is None and math.isfinite(value := float(cell)):
+                return value
+        except (ValueError, TypeError):
+            pass
         if str(cell).casefold() in _NO_VALUE:
             return self.refuse(column, "is required") if default is None else default
         try:
             numbers = self.table.numbers if isinstance(cell, str) and "inf" not in cell.lower() else None
             value = numbers.read(cell) if numbers else float(cell)
-        except ValueError as error:
+        except (ValueError, TypeError) as error:
             self.refuse(column, str(error) if self.table.numbers else "must be a number", cell)
         return value if unbounded or math.isfinite(value) else self.refuse(column, "must be finite", cell)
 
@@ -134,7 +139,7 @@ def _fit(text: str, separator: str) -> tuple[int, int]:
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     for number, texts in enumerate(reader, 1):
-        cells = [trimmed(one) for one in texts]
+        cells = [one.strip() if one.isascii() else trimmed(one) for one in texts]
         while cells and not cells[-1]:
             cells.pop()
         if cells and not (number == 1 and cells[0].startswith("sep=")):

@@ -262,13 +262,15 @@ class _Reader:
         ]
         charging, discharging, loss = (one.mean().item() for one in shares)
         if np.ptp(floor) or np.ptp(top):
-            self.notes.add("A store has one range of levels, which is the narrowest of the file's", name)
+            self.notes.add(
+                "A storage unit has one range of levels, which is the narrowest of the file's", name
+            )
         if any(np.ptp(one) for one in shares):
-            self.notes.add("A store's efficiencies and loss are the means of the file's", name)
+            self.notes.add("A storage unit's efficiencies and loss are the means of the file's", name)
         if np.any(store.min_charge_mw) or np.any(store.min_discharge_mw):
             self.notes.add("Minimum rates of charge and discharge are left out", name)
         if np.any(store.simultaneous) and charging * discharging < 1:
-            self.notes.add("A store never charges and discharges at once, though the file allows it", name)
+            self.notes.add("Storage never charges and discharges at once, though the file allows it", name)
         least, most = floor.max().item(), top.min().item()
         levels = {
             "initial_mwh": store.initial_mwh,
@@ -276,7 +278,7 @@ class _Reader:
             "final_max_mwh": top[-1] if store.final_max_mwh is None else store.final_max_mwh,
         }
         if not least <= store.initial_mwh <= most:
-            self.notes.add("An initial level outside the store's range is moved to its nearest end", name)
+            self.notes.add("An initial level outside the unit's range is moved to its nearest end", name)
         return {
             "kind": "storage",
             "bus": store.bus,
