@@ -126,4 +126,4 @@ def _faults(result: Result) -> Iterator[Fault]:
 def _case_faults(result: Result, case: Case | None) -> Iterator[Fault]:
     # Flags may have changed the rules for this clearing, and owners do not depend on them.
     if case and case.model_copy(update={"rules": result.rules}).digest() != result.case_hash:
-        yield Fault(("case_hash",), "is not that of the case given; give the case that was cleared")
+        yield Fault(("case_hash",), "does not belong to this case; give the case that was cleared")

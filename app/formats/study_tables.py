@@ -94,7 +94,7 @@ def _cost_cells(row: Row) -> list[str]:
 
 def _notes(rows: Sequence[Row]) -> Iterator[str]:
     if any(row.difference and row.difference.within_gaps for row in rows):
-        yield "* The gaps are too wide to tell this difference from zero. Ask for a smaller gap."
+        yield "* The gaps are so wide that this difference may be zero. Ask for a smaller gap."
     for row in rows:
         if row.cause:
             yield f"{row.variant}: {row.cause}"

@@ -1,6 +1,7 @@
 """Uploading a spreadsheet and making a template, for every front end."""
 
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any, Literal
 
@@ -45,7 +46,7 @@ _HELP = [
     ["An empty column takes its default. A resource with no figures is not submitted."],
     ["For more segments or steps, add columns with the next number."],
     ["To offer a reserve product, or a renewable's reserve, give its price. A price of 0 offers it free."],
-    ["A resource that you upload replaces its earlier submission as a whole, unless the mode is update."],
+    ["A resource that you upload replaces its current submission as a whole, unless the mode is update."],
 ]
 
 
@@ -91,6 +92,9 @@ def upload(
     """Submit all of a CSV or xlsx file, or raise `InputError` with every fault as a `CellFault`."""
     # The file is read outside the transaction that writes, so that it holds up neither the gate nor others.
     context = call.read(lambda tx, who: _context(tx, who, target))
+    if target.standing is not None:
+        midnight = datetime(2000, 1, 1, tzinfo=UTC)
+        context = replace(context, day=replace(context.day, start=midnight, time_zone="UTC", any_date=True))
     stood = call.read(lambda tx, who: _own_items(tx, who, target)) if mode == "update" else {}
     bases = {(name, item["id"]): item for name, items in stood.items() for item in items}
     fitted = {key: _as_base(key[0], item, target, context.day) for key, item in bases.items()}

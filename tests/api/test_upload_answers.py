@@ -77,6 +77,9 @@ def test_a_standing_submission_is_updated_in_the_same_way(service):
     send(acme, OFFER, "/calendars/c/uploads")
     updated = send(acme, "id,startup_cost\nG1,200", "/calendars/c/uploads", mode="update")
     assert (changes(updated), updated["figures"]["min_mw"]) == ({"startup_cost": (180, 200, False)}, 100)
+    hours = "Hour Ending,D1\n" + "".join(f"{t % 24}:00,{t}\n" for t in range(1, 25))
+    assert send(acme, hours, "/calendars/c/uploads")["figures"] == {"demand_mw": list(range(1, 25))}
+    assert "no date or zone" in acme.post("/calendars/c/uploads", content=hours.replace(":00", ":00Z")).text
 
 
 @pytest.mark.parametrize(("mode", "status", "revisions"), [("update", 409, 2), ("replace", 200, 3)])

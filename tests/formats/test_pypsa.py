@@ -70,6 +70,12 @@ def test_an_early_versions_folder_gives_the_day_asked_for():
     assert (case.bids[0].demand_mw, case.start.day, case.offers[0].segments[0].up_to_mw) == ([1, 2], 11, 200)
 
 
+def test_headers_may_be_retyped_but_a_series_of_nothing_known_is_named():
+    made = two_buses(buses="Grid,Ratings\nName,V Nom\nn,380\ns,380", loads__p_set=",D\n0,100\n1,90")
+    assert made.case.network == two_buses().case.network
+    assert made.warnings == ["Columns of `loads-p_set` that name no component are left out: D."]
+
+
 def test_a_sign_and_a_curved_cost_carry_over():
     """g1 sends 60 MW. The sink takes its 10 MW for $70, and g2 makes the rest."""
     units = "name,bus,p_nom,marginal_cost,marginal_cost_quadratic,sign\n"
@@ -109,13 +115,14 @@ def test_what_is_not_modelled_is_named():
         ({"generators": "name,bus,p_nom\ng1,n,lots"}, "generators.csv, row 2, p_nom: must be a number"),
         ({"generators": "name,bus,p_nom\ng1,west,5"}, "unit g1.bus: is not a bus"),
         ({"generators": "name,bus,p_nom\ng1,n,1,500"}, "row 2, column 4: has no header"),
+        ({"loads__p_set": ""}, "loads-p_set.csv: is empty"),
         ({"loads__p_set": ",d\n0,100"}, "has 1 rows for 2 snapshots"),
         ({"loads__p_set": ",d\n0,100\n1,"}, "loads-p_set.csv, row 3, d: is required"),
         ({"lines": "name,bus0,bus1,type,s_nom\nl,n,s,rope,5"}, "calculate_dependent_values"),
         ({"snapshots": ",period,timestep\n0,2030,0\n1,2040,0"}, "investment periods"),
         ({"snapshots": ",snapshot,stores\n0,a,4380\n1,b,4380"}, "8,760 periods"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_network_that_cannot_be_read_says_where(files, fault):
     with pytest.raises(InputError, match=fault):

@@ -107,6 +107,7 @@ FORMS = {
     "a row of units": down("HE", str).replace("D4", "D4\n,MW"),
     "a title and an index": "Load for Sunday\n\n" + down("", lambda t: at(t - 1)),
     "a field after the id": down("HE", str).replace("D4", "D4 load [MW]"),
+    "another letter case": down("he", str).replace("D4", "d4"),
     "a bare bus": down("HE", str).replace("D4", "4"),
     "rows by bus": "Bus,HE,MW\n" + "".join(f"4,{t},{60 + t}\n" for t in range(1, 25)),
     "ends across": across(lambda t: f"{t % 24:02}:00"),
@@ -165,10 +166,9 @@ def test_an_hour_ending_goes_by_the_clock_when_clocks_change():
         ("id,Pmin,Ramp Rate\nG1,5,5", "Ramp Rate: is not a column"),
         ("id,Pmin,No Load,min_load_cost\nG1,5,1,1", "no_load_cost: says the same"),
         ("id,Pmin,No Load\nG1,5,1", "needs a first price"),
-        ("id,Pmax,MW1,Price1,MW2,Price2\nG1,120,50,10,70,20", "which may be sizes"),
         ("id,Pmin,No Load,MW1,Price1\nG1,ten,1,50,10", "^row 2, column B: min_mw: must be a number[^\n]*$"),
     ],
-    ids=range(15),
+    ids=range(14),
 )
 def test_what_is_unclear_is_refused_with_the_way_out(content, fault):
     with pytest.raises(InputError, match=fault):
@@ -191,6 +191,16 @@ def test_an_offer_runs_from_its_minimum_to_its_maximum(content):
     [offer] = made.items["offers"]
     assert (offer.min_mw, [(one.up_to_mw, one.price) for one in offer.segments]) == (100, [(220, 15)])
     assert "offered at no cost" in made.drafts["offers"][0].notes[0]
+
+
+def test_segments_that_stop_short_of_the_maximum_are_noted():
+    [note] = reading("id,Pmax,MW1,Price1,MW2,Price2\nG1,120,50,10,70,20").drafts["offers"][0].notes
+    assert "end at 70 MW" in note
+
+
+def test_an_item_of_a_whole_case_may_be_named_total():
+    made = read_items(b"id,participant,bus,demand_mw\nTotal,p,1,5", Context(DAY, "1", whole_case=True))
+    assert made.items["bids"][0].id == "Total"
 
 
 def test_a_ramp_rate_is_read_in_the_unit_that_it_states():

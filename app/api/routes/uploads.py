@@ -70,7 +70,7 @@ def upload_standing(
     decimal: Mark = None,
     mode: How = "replace",
 ) -> Upload:
-    """Standing submissions from a CSV or xlsx file, with the periods of a 24-hour day by their numbers."""
+    """Standing submissions from a CSV or xlsx file, with a 24-hour day's periods by number or time."""
     target = Target(calendar_id, dates)
     return uploading.upload(
         call, target, content, dry_run=dry_run, collection=collection, decimal=decimal, mode=mode

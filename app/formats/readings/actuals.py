@@ -98,7 +98,7 @@ class _Clock:
                 else:
                     periods = [minute // self._length for minute in self._matching(record, blamed)]
                 if not (fitting := [minute for minute in fitting if minute // self._length in periods]):
-                    raise ValueError("does not agree with the row's time; mend it or clear it")
+                    raise ValueError("does not agree with the row's time; correct it or leave it empty")
             blamed = given[0]
             self._periods.only([minute // self._length for minute in fitting])
         except ValueError as error:

@@ -39,7 +39,7 @@ def read_forecasts(
     for record, _ in rows:
         for term, value in _terms(record).items():
             if value is not None and terms[_id(record)].setdefault(term, value) != value:
-                record.refuse(term, "differs from an earlier row's; an id has one for the whole day")
+                record.refuse(term, "differs from an earlier row's; this field cannot vary by period")
     for record, when in rows:
         name, column = _id(record), forecast_column(record)
         if (mw := record.mw(column, required=True)) is None or when is None:
@@ -78,7 +78,7 @@ def _terms(record: Record) -> dict[str, Any]:
 def _name(record: Record, column: str, required: bool = False) -> str | None:
     name = record.read(column, lambda cell: plain_text(read_text(cell)), required)
     if name and record.sheet.code_page_guessed and not name.isascii():
-        record.refuse(column, "is ambiguous: the file does not say its code page; save it as CSV UTF-8")
+        record.refuse(column, "is ambiguous: the file's text encoding is unknown; save it as CSV UTF-8")
     return name
 
 

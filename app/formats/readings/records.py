@@ -148,7 +148,7 @@ def _columns(sheet: Sheet, header: SheetRow, rows: list[SheetRow], faults: Fault
         if name == "time" and k in _redundant_ends(header):
             continue
         if name is None and any(k in row.cells for row in rows):
-            cause = "is not a known column; mend its spelling or unit, or head it `notes`"
+            cause = "is not a known column; correct its spelling or unit, or rename it `notes` to skip it"
             if close := nearest(str(cell), _SPELLINGS):
                 cause += f". The nearest that would work is `{close}`"
             faults.add(place, str(cell)[:100], cause)

@@ -103,7 +103,7 @@ def _rows(text: str, separator: str) -> Iterator[SheetRow]:
             if cells := {k: _unguarded(cell) for k, one in enumerate(texts) if (cell := trimmed(one))}:
                 yield SheetRow(number, dict(cells))
     except csv.Error:
-        refuse_file("has a cell that never ends; close its quotation mark", Place(None, number + 1))
+        refuse_file("has an unclosed quotation mark; close it", Place(None, number + 1))
 
 
 def _refuse_swallowed_rows(texts: list[str], separator: str, number: int) -> None:

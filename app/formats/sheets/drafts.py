@@ -7,7 +7,8 @@ from typing import Any
 
 from gridclear.app.formats.sheets.cells import Faults, Place
 from gridclear.app.formats.sheets.columns import Column, columns_by_key, field_name
-from gridclear.app.formats.sheets.tables import UNKNOWN_PERIOD, Entry
+from gridclear.app.formats.sheets.table_periods import UNKNOWN_PERIOD
+from gridclear.app.formats.sheets.tables import Entry
 from gridclear.app.formats.sheets.trade_terms import STANDS_FOR
 from gridclear.app.market.errors import Fault
 from gridclear.app.market.fields import MAX_STEPS, Location, Model
@@ -40,9 +41,7 @@ class Draft:
         column = columns_by_key(self.model).get(key)
         if column is None or (number is not None and not column.numbered):
             noun = re.sub("(?<=.)([A-Z])", r" \1", self.model.__name__).lower()
-            cause = (
-                f"{key[:100]!r} is not a field of this {noun}; leave the cell empty, or mend the field's name"
-            )
+            cause = f"{key[:100]!r} is not a field of this {noun}; empty the cell, or correct its name"
         elif column.by_product and product is None:
             cause = "names no reserve product; put its id in the header, as in `product_spin_price`"
         elif number is not None and not 1 <= number <= MAX_STEPS:
@@ -63,7 +62,7 @@ class Draft:
             if period is not None:
                 cause = f"is given twice for period {period + 1}, here and at {place}; keep one"
             else:
-                cause = f"differs from the value at {place}; an item has one for the whole day"
+                cause = f"differs from the value at {place}; this field cannot vary by period"
             hint = ", or number the rows in a `segment` or `step` column" if column.numbered else ""
             self._faults.add(entry.place, field_name(location), cause + hint, entry.value)
             self._cells[location][period] = REFUSED, place

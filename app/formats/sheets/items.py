@@ -31,7 +31,6 @@ from gridclear.app.formats.sheets.trade_terms import restate, surprises
 from gridclear.app.formats.sheets.values import DecimalMark, Names, Numbers, read_flag, read_text
 from gridclear.app.formats.sheets.xlsx_in import is_workbook, read_xlsx
 from gridclear.app.market.errors import Fault, InputError
-from gridclear.app.market.item import length_faults
 from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.offers import KINDS_IN_WORDS, OFFER_KINDS, ThermalOffer
 from gridclear.app.market.parsing import parse
@@ -49,7 +48,7 @@ _SHEET_NAMES = {
 _NOTES = ("note", "help", "readme", "instruction")
 #: An unknown id is compared with this many, as each comparison is slow.
 _MOST_COMPARED = 500
-_NO_CODE_PAGE = "is ambiguous: the file does not say its code page; save it as CSV UTF-8"
+_NO_CODE_PAGE = "is ambiguous: the file's text encoding is unknown; save it as CSV UTF-8"
 _COLUMNS = {
     key: column for models in MODELS.values() for one in models for key, column in columns_by_key(one).items()
 }
@@ -97,6 +96,7 @@ class Reading:
 
     def read(self, sheets: Iterable[Sheet], collection: str | None = None) -> None:
         periods = Periods(self._context.day)
+        any_id = self._context.whole_case or "ftrs" in self._context.registered
         gathered: dict[tuple[str, str], list[tuple[Entry, Numbers]]] = {}
         for sheet in sheets:
             title = label_of(sheet.name or "").key
@@ -112,7 +112,7 @@ class Reading:
                         Place(sheet.name, row), "", ("" if sheet.name or row else "the file ") + cause
                     )
                 continue
-            table = Table(sheet, *parts, periods, self.faults, self._names)
+            table = Table(sheet, *parts, periods, self.faults, None if any_id else self._names)
             if kind := named or collection or self._collection_of(table):
                 entries = list(table.entries(kind, self._resources[kind]))
                 figures = (one.value for one in entries if _holds_numbers(one))
@@ -156,7 +156,7 @@ class Reading:
         best = [collection for collection in fits if fits[collection] == max(fits.values())]
         if fits[best[0]] == (0, 0) and (owned := [one for one in best if self._context.registered.get(one)]):
             # No choice would mend it, and reading on names the ids that are unknown.
-            return owned[0]
+            return "bids" if "bids" in owned else owned[0]
         if len(best) > 1 and table.rows:
             cause = f"may hold {' or '.join(best)}; set `collection`, or name the sheet for what it holds"
             self.faults.add(Place(table.sheet.name, table.header.number), "", cause)
@@ -211,18 +211,9 @@ class Reading:
                 draft.report(fault)
         else:
             if isinstance(item, ThermalOffer) and not context.whole_case:
-                self._add_surprises(item, draft)
+                draft.notes += surprises(item, context.day.periods, draft.given)
             self.items.setdefault(collection, []).append(item)
             self.drafts.setdefault(collection, []).append(draft)
-
-    def _add_surprises(self, offer: ThermalOffer, draft: Draft) -> None:
-        # An update may keep series of another length, which the market refuses.
-        if not length_faults(offer, self._context.day.periods):
-            for found in surprises(offer, self._context.day.periods, draft.given):
-                if isinstance(found, Fault):
-                    draft.report(found)
-                else:
-                    draft.notes.append(found)
 
     def _with_known_product(self, entry: Entry) -> Entry:
         """A header may be in any letter case and punctuation, and so may the product's id within it."""

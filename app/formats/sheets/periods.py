@@ -22,6 +22,7 @@ _NUMBER = re.compile(
 _RANGE = re.compile(r"(?P<first>.*:.*?)(?P<dash> - | ?[–—] ?| to |-(?=[0-9]{1,2}:[0-9]{2}))(?P<last>.*:.*)")
 _HOURS_RANGE = re.compile(r"([0-9]{1,2}) ?[-–] ?([0-9]{1,2})")
 _HOUR_WORDS: dict[str, Literal["start", "end"]] = {"he": "end", "hour ending": "end", "hb": "start"}
+_ANY_DATE = "must have no date or zone, as a standing submission follows the local clock on every day"
 _PLAIN = Labelling()
 
 
@@ -31,6 +32,8 @@ class DeliveryDay:
     period_minutes: int
     start: datetime | None
     time_zone: str
+    any_date: bool = False
+    """As for a standing submission: times are on the local clock, and `start` is any midnight."""
 
     @cached_property
     def starts(self) -> list[datetime]:
@@ -72,6 +75,8 @@ class Periods:
 
     def on_date(self, value: Value, *, ends: bool = False) -> list[int]:
         """With `ends`, also the period that ends as the date begins."""
+        if self.day.any_date:
+            raise ValueError(_ANY_DATE)
         text = text_of(value)
         day = found["day"] if ":" in text and (found := clock_of(text)) else text
         if (key := (day, ends)) not in self._seen:
@@ -97,6 +102,8 @@ class Periods:
 
     def _check_zone(self, zone: str) -> None:
         """Traders write CT or CPT for whichever of CST and CDT prevails."""
+        if zone and self.day.any_date:
+            raise ValueError(_ANY_DATE)
         for start in self.day.starts if zone not in ("", "utc", "gmt") else ():
             name = str(start.tzname()).casefold()
             prevailing = ("cetcest", "cet") if name in ("cet", "cest") else (f"{name[0]}t", f"{name[0]}pt")
@@ -160,6 +167,8 @@ class Periods:
             text, labelling = found["first"], labelling._replace(marks="start")
         if (clock := clock_of(text)) is None:
             raise ValueError("must be a period's number, or its start as in 2026-06-01 13:00")
+        if self.day.any_date and (clock["day"] or zone_of(clock, labelling.utc)):
+            raise ValueError(_ANY_DATE)
         if not self.day.starts:
             raise ValueError("is a time, but this market has no `start`; give the period's number")
         if not (periods := self._by_clock(clock, labelling)):
@@ -222,10 +231,14 @@ class Periods:
 
     def _require_hours(self) -> None:
         if self.day.period_minutes != 60:
-            raise ValueError(f"is an hour, but a period is {self.day.period_minutes} minutes here")
+            raise ValueError(
+                f"counts hours, but a period is {self.day.period_minutes} minutes here; use `period` or times"
+            )
 
     def _span(self) -> str:
         if not (starts := self.day.starts):
             return ", which has no `start`"
+        if self.day.any_date:
+            return ""
         span = f"{starts[0]:%Y-%m-%d %H:%M} to {starts[-1]:%Y-%m-%d %H:%M}"
         return f"; its periods begin from {span} in {self.day.time_zone}"

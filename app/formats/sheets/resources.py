@@ -24,7 +24,9 @@ class Resources:
         self._keys = keys_of(collection)
         self._units = ("mw", "mwh") if period_minutes == 60 else ("mw",)
         self._at_bus: dict[str, list[str]] = defaultdict(list)
+        self._by_lower_case: dict[str, list[str]] = defaultdict(list)
         for name, fields in registered.items():
+            self._by_lower_case[name.casefold()].append(name)
             if "bus" in fields:
                 self._at_bus[fields["bus"]].append(name)
         self._buses = Names(self._at_bus)
@@ -59,6 +61,8 @@ class Resources:
     def _named(self, cell: Value) -> str | None:
         if (name := self.ids.read(cell)) in self.ids.known:
             return name
+        if len(alike := self._by_lower_case.get(name.casefold(), [])) == 1:
+            return alike[0]
         try:
             return self.at(cell)
         except LookupError:

@@ -1,8 +1,9 @@
 """A sheet in any of its layouts, as entries that each say: this item, this field, this period."""
 
 import re
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, SheetRow, Value
@@ -16,24 +17,19 @@ from gridclear.app.formats.sheets.columns import (
     with_unit,
 )
 from gridclear.app.formats.sheets.headers import (
-    TITLE_ROWS,
     Role,
     heads_buses,
     names_a_field,
     nearest,
     role_of,
 )
-from gridclear.app.formats.sheets.labelling import Labelling, labelling_of
 from gridclear.app.formats.sheets.periods import Periods
 from gridclear.app.formats.sheets.resources import Resources
+from gridclear.app.formats.sheets.table_periods import TablePeriods, may_be_period
 from gridclear.app.formats.sheets.values import read_text
 
 _T = TypeVar("_T")
-#: In place of a period that was refused. Its item is still checked, but not for gaps.
-UNKNOWN_PERIOD = -1
-_WHOLE_DAY = ("all", "all day")
-_PERIOD_WORDS = ("", "p", "h", "t", "he", "hb", "hr", "hour", "hourending", "period")
-_WITH_MW = re.compile(r" ?[(\[]MW[)\]]$", re.IGNORECASE)
+UNKNOWN_COLUMN = "correct its spelling or unit, or rename it `notes` to skip it"
 _KEY_ROLES: tuple[Role, ...] = ("id", "period", "date")
 _TOTAL = re.compile("(grand|daily|day|sub)?(totals?|sum|average|avg)(mwh?)?")
 
@@ -55,12 +51,11 @@ class Table:
     rows: list[SheetRow]
     periods: Periods
     faults: Faults
-    names: Container[str] = ()
-    """The ids that are known, of which one may be `Total`."""
+    names: Container[str] | None = None
+    """The ids that it may hold. With None it may hold any, so a `Total` is an id like another."""
     notes: list[str] = field(default_factory=list)
     """What the sender might not expect of how it was read."""
     _by_bus: bool = False
-    _labellings: dict[int, Labelling | None] = field(default_factory=dict)
     _roles: dict[Role, list[int]] = field(default_factory=dict)
     _others: dict[int, Value] = field(default_factory=dict)
 
@@ -71,7 +66,14 @@ class Table:
             else:
                 self._others[k] = cell
         self._name_key_columns()
-        self._drop_totals()
+        if self.names is not None:
+            self._drop_totals(self.names)
+
+    @cached_property
+    def _when(self) -> TablePeriods:
+        return TablePeriods(
+            self.sheet, self.header, self.rows, self._roles, self.periods, self.faults, self.notes
+        )
 
     def keys(self) -> set[str]:
         """The fields that it names."""
@@ -93,8 +95,6 @@ class Table:
 
     def entries(self, collection: str, resources: Resources) -> Iterator[Entry]:
         self._check_headers()
-        for k in self._roles.get("period", ()):
-            self._labellings[k] = self._settled(k, labelling_of(str(self.header.cells[k])), self._runs(k))
         main = label_of(MAIN_SERIES[collection])
         if "id" in self._roles:
             return self._by_rows(collection, main, resources)
@@ -114,13 +114,9 @@ class Table:
             if any(times):
                 self._roles["period"] = [dates.pop(0)]
 
-    def _drop_totals(self) -> None:
+    def _drop_totals(self, names: Container[str]) -> None:
         def is_total(cell: Value | None) -> bool:
-            return (
-                isinstance(cell, str)
-                and cell not in self.names
-                and bool(_TOTAL.fullmatch(label_of(cell).key))
-            )
+            return isinstance(cell, str) and cell not in names and bool(_TOTAL.fullmatch(label_of(cell).key))
 
         keys = [k for role in _KEY_ROLES for k in self._roles.get(role, ())]
         rows = [row for row in self.rows if not any(is_total(row.cells.get(k)) for k in keys)]
@@ -131,29 +127,6 @@ class Table:
 
     def _column(self, k: int) -> list[Value]:
         return [row.cells[k] for row in self.rows if k in row.cells]
-
-    def _runs(self, k: int) -> Iterable[list[Value]]:
-        """A column of periods, item by item."""
-        keys = [at for role in ("id", "number", "field") for at in self._roles.get(role, ())]
-        runs: dict[tuple[Value | None, ...], list[Value]] = {}
-        for row in self.rows:
-            if _names_a_period(row, k):
-                runs.setdefault(tuple(row.cells.get(at) for at in keys), []).append(row.cells[k])
-        return runs.values()
-
-    def _settled(self, k: int, stated: Labelling | None, runs: Iterable[list[Value]]) -> Labelling | None:
-        """None if the column is refused as a whole."""
-        stated = stated or Labelling()
-        try:
-            settled = self.periods.settled(stated, runs)
-        except ValueError as error:
-            self.faults.add(self._at(self.header, k), "period", str(error), self.header.cells[k])
-            return None
-        if settled.marks != stated.marks:
-            self.notes.append("The times run on to the end of the day, so each is read as a period's end.")
-        if settled.from_zero:
-            self.notes.append("The periods are numbered from 0, so 0 is read as the first.")
-        return settled
 
     def _item(self, cell: Value, resources: Resources) -> tuple[str, Label | None]:
         if "id" not in self._roles:
@@ -181,7 +154,7 @@ class Table:
             return
         items = {k: item for k in self._others if (item := self._item_at(self.header, k, resources))}
         for row in self.rows:
-            period = self._period(row)
+            period = self._when.of(row)
             for k, (name, label) in items.items():
                 if k in row.cells:
                     at = self._at(self.header, k)
@@ -200,7 +173,7 @@ class Table:
                 continue
             item = found[0], self._at(row, at_id)
             yield Entry(*item, Label("id"), None, *item)
-            period, number = self._period(row), self._cell(row, "number", _ordinal)
+            period, number = self._when.of(row), self._cell(row, "number", _ordinal)
             named = self._cell(row, "field", lambda cell: label_of(read_text(cell))) or main
             for k, value in row.cells.items():
                 if k in fields or k in periods:
@@ -223,31 +196,14 @@ class Table:
                 fields[k] = label
             elif k not in used:
                 continue
-            elif isinstance(cell, str) and (names_a_field(cell) or not _may_be_period(cell)):
-                cause = f"is not a column of {collection}; mend its spelling or unit, or head it `notes`"
+            elif isinstance(cell, str) and (names_a_field(cell) or not may_be_period(cell)):
+                cause = f"is not a column of {collection}; {UNKNOWN_COLUMN}"
                 if close := nearest(cell, header_names(collection)):
                     cause += f". The nearest that would work is `{with_unit(close)}`"
                 self.faults.add(self._at(self.header, k), cell[:100], cause)
             else:
                 across[k] = cell
-        return fields, self._periods_across(across)
-
-    def _periods_across(self, headers: dict[int, Value]) -> dict[int, int | None]:
-        periods: dict[int, int | None] = dict.fromkeys(headers, UNKNOWN_PERIOD)
-        cells = {k: _WITH_MW.sub("", cell) if isinstance(cell, str) else cell for k, cell in headers.items()}
-        if cells and (labelling := self._settled(min(cells), self._title(), [list(cells.values())])):
-            for k, cell in cells.items():
-                try:
-                    periods[k] = self.periods.only(self.periods.matching(cell, labelling))
-                except ValueError as error:
-                    self.faults.add(self._at(self.header, k), "period", str(error), cell)
-        return periods
-
-    def _title(self) -> Labelling | None:
-        """Periods that run across may have a heading such as "Hour ending" above them."""
-        above = [row for row in self.sheet.rows[:TITLE_ROWS] if row.number < self.header.number]
-        found = (labelling_of(str(cell)) for row in above[-1:] for cell in row.cells.values())
-        return next((one for one in found if one and one.marks), None)
+        return fields, self._when.across(across)
 
     def _check_headers(self) -> None:
         for role in ("id", "number", "field"):
@@ -261,33 +217,6 @@ class Table:
                 if k > first:
                     cause = "has no header; give it one, or quote a number that holds the separator"
                     self.faults.add(self._at(row, k), "", cause, row.cells[k])
-
-    def _period(self, row: SheetRow) -> int | None:
-        """The one period that all of a row's numbers, times and dates agree on."""
-        fitting: list[int] | None = None
-        given = [k for k in self._labellings if _names_a_period(row, k)]
-        labellings = {k: one for k in given if (one := self._labellings[k])}
-        if len(labellings) < len(given):
-            return UNKNOWN_PERIOD
-        ends = any(one.marks == "end" for one in labellings.values())
-        dates = [k for k in self._roles.get("date", ()) if k in row.cells]
-        k = 0
-        try:
-            for k in given + dates:
-                if k in dates:
-                    found = self.periods.on_date(row.cells[k], ends=ends)
-                else:
-                    found = self.periods.matching(row.cells[k], labellings[k])
-                fitting = found if fitting is None else [t for t in fitting if t in found]
-                if not fitting:
-                    raise ValueError("does not agree with the row's period; mend it or clear it")
-            if not given or fitting is None:
-                return None
-            k = given[0]
-            return self.periods.only(fitting)
-        except ValueError as error:
-            self.faults.add(self._at(row, k), "period", str(error), row.cells[k])
-            return UNKNOWN_PERIOD
 
     def _cell(self, row: SheetRow, role: Role, read: Callable[[Value], _T]) -> _T | None:
         for k in self._roles.get(role, ()):
@@ -304,21 +233,8 @@ class Table:
         return Place(self.sheet.name, row.number, column)
 
 
-def _names_a_period(row: SheetRow, k: int) -> bool:
-    return k in row.cells and str(row.cells[k]).casefold() not in _WHOLE_DAY
-
-
 def _ordinal(cell: Value) -> int:
     text = read_text(cell).removesuffix(".0")
     if not text.isdecimal() or len(text) > 4:
         raise ValueError("must be a whole number from 1")
     return int(text)
-
-
-def _may_be_period(header: str) -> bool:
-    label = label_of(_WITH_MW.sub("", header))
-    return (
-        ":" in header
-        or label.key.isdecimal()
-        or (label.key.removesuffix("x") in _PERIOD_WORDS and label.number is not None)
-    )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridclear.app.market.errors import Fault
+from gridclear.app.market.item import length_faults
 from gridclear.app.market.offers import ThermalOffer
 
 _RAMPS = "ramp_up_mw_per_hour", "ramp_down_mw_per_hour"
@@ -49,20 +50,18 @@ def _add_cost_at_minimum(data: dict[str, Any], no_load: Any, price: Any, notes: 
         notes.append(f"A no-load cost is the cost at 0 MW. So `min_load_cost` is that cost plus {how}.")
 
 
-def surprises(offer: ThermalOffer, periods: int, given: Container[str]) -> Iterator[str | Fault]:
-    """What a sound offer means that its sender may not: a note, or a fault if two readings fit."""
+def surprises(offer: ThermalOffer, periods: int, given: Container[str]) -> Iterator[str]:
+    """What a sound offer means that its sender may not."""
+    if length_faults(offer, periods):
+        return
     edges = offer.edges_mw(periods)
     if "min_mw" in given and "min_load_cost" not in given and edges[0].max() > 0 and not offer.min_load_cost:
         yield "It has no `min_load_cost` or no-load cost, so its output up to `min_mw` is offered at no cost."
     if "max_mw" in given and offer.max_mw is not None and (edges[-1] < offer.max_mw).all():
-        sizes = edges[1:].sum(axis=0)
-        if any(np.allclose(sizes + low, offer.max_mw) for low in (0, edges[0])) and offer.segments:
-            cause = (
-                "is the sum of the segments' MW, which may be sizes; give the MW at which each segment ends"
-            )
-            yield Fault(("max_mw",), cause)
-        else:
-            yield f"Its segments end at {edges[-1].max():g} MW, so it offers nothing from there to `max_mw`."
+        yield (
+            f"Its segments end at {edges[-1].max():g} MW, so it offers nothing from there to `max_mw`. "
+            "A segment's MW is where it ends, and not its size."
+        )
 
 
 def _are_numbers(*values: Any) -> bool:

@@ -77,8 +77,8 @@ class Numbers:
             return found["point"]
         low, high = sorted(found.values(), key=abs)
         raise ValueError(
-            f"is ambiguous: it may be {high:g} or {low:g}; write it without a thousands separator or with "
-            "a fourth decimal, or set `decimal` to point or comma"
+            f"is ambiguous: it may be {high:g} or {low:g}; write it without a thousands separator or add "
+            "a zero, as in 1.2340, or set `decimal` to point or comma"
         )
 
 

@@ -105,7 +105,7 @@ def _cells(content: bytes, *, results: bool) -> Iterator[tuple[str, Any]]:
 
 def _value(cell: Any) -> Value | None:
     if cell.data_type == "e":
-        return Unreadable(f"holds the error {str(cell.value)[:20]}; mend its formula")
+        return Unreadable(f"holds the error {str(cell.value)[:20]}; correct its formula")
     if isinstance(cell.value, str):
         return trimmed(_ESCAPED.sub(lambda found: chr(int(found[1], 16)), cell.value)) or None
     if isinstance(cell.value, int | float) and not abs(cell.value) < 1e300:

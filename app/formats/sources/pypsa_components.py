@@ -48,19 +48,14 @@ class Network:
         for name in tables:
             if name.endswith("-pw") and "capital_cost" not in name:
                 notes.leave_out(f"the piecewise curves `{name}`")
-            elif "-" not in name and name not in (*_READ, *_HARMLESS.split()) and len(tables[name]().rows):
+            elif "-" not in name and name not in (*_READ, *_HARMLESS.split()):
                 notes.leave_out(f"`{name}`")
 
     def components(self, kind: str) -> list["Component"]:
         """Those that are active."""
         found = []
         for row in self.table(kind) or ():
-            one = Component(
-                self,
-                kind,
-                row.text("name" if row.table.place("name") is not None else row.table.header[0]),
-                row,
-            )
+            one = Component(self, kind, _name(row), row)
             if not row.flag("active", True):
                 self.notes.add("Components that are not active are left out", one.name)
                 continue
@@ -80,14 +75,23 @@ class Network:
 
     def _rows(self, name: str) -> list[Row]:
         """Of a table of series, by period."""
-        table = self.table(name)
-        return self.snapshots.rows_in(table) if table and table.rows else []
+        if (table := self.table(name)) is None or len(table.header) < 2:
+            return []
+        known = set(map(_name, self.table(name.partition("-")[0]) or ()))
+        if unknown := [column for column in table.header[1:] if column not in known]:
+            self.notes.add(f"Columns of `{name}` that name no component are left out", *unknown)
+        return self.snapshots.rows_in(table)
 
     def _implied_snapshots(self) -> Table:
         """PyPSA has one snapshot by default. A folder written by hand may have series all the same."""
         series = next((self.table(name) for name in self._tables if name.count("-") == 1), None)
         rows = [(row.number, row.cells[:1]) for row in series or ()]
         return Table("snapshots", ["snapshot"], rows or [(1, ["now"])])
+
+
+def _name(row: Row) -> str:
+    """Some versions head the names by their kind, such as `Generator`."""
+    return row.text("name" if row.table.place("name") is not None else row.table.header[0])
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A PyPSA network's snapshots as a market's periods."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from itertools import accumulate, pairwise
@@ -12,8 +11,6 @@ from gridclear.app.formats.sources.tables import Row, Table
 from gridclear.app.market.case import PeriodMinutes
 from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.fields import MAX_PERIODS
-
-_WEIGHTS = ("objective", "stores", "generators", "weightings")
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ def read_snapshots(table: Table, day: date | None, notes: Notes) -> Snapshots:
         table.refuse("has investment periods; export the snapshots of one")
     if not table.rows:
         table.refuse("has no snapshots")
-    moments = _moments(table)
+    moments = _moments(table, notes)
     chosen = [k for k in range(len(table.rows)) if day is None or (moments and moments[k].date() == day)]
     if not chosen:
         span = (
@@ -90,22 +87,17 @@ def _period_minutes(table: Table, weights: list[float]) -> int:
     return table.refuse("each weighting must be a whole number of periods of 5, 15, 30 or 60 minutes")
 
 
-def _moments(table: Table) -> list[datetime]:
+def _moments(table: Table, notes: Notes) -> list[datetime]:
     """Empty unless all are times. Between day first and month first, the order with fewer leaps holds."""
-    column = next(
-        (name for name in ("snapshot", "name", table.header[0]) if table.place(name) is not None), ""
-    )
-    with suppress(ValueError):
-        if column not in _WEIGHTS:
-            texts = [row.text(column, "") for row in table]
-            spelled = [moments_spelled(text, None, True, UTC) for text in texts if not text.isdecimal()]
-            orders = [
-                order
-                for order in ("year", "day", "month")
-                if spelled and all(order in one for one in spelled)
-            ]
-            runs = [[one[order] for one in spelled] for order in orders if len(spelled) == len(texts)]
-            lengths = [sum((abs(b - a) for a, b in pairwise(run)), timedelta()) for run in runs]
-            best = {tuple(run) for run, length in zip(runs, lengths, strict=True) if length == min(lengths)}
-            return list(best.pop()) if len(best) == 1 else []
-    return []
+    column = next(name for name in ("snapshot", "name", table.header[0]) if table.place(name) is not None)
+    try:
+        spelled = [moments_spelled(row.text(column, ""), None, True, UTC) for row in table]
+    except ValueError:
+        return []
+    orders = (order for order in ("year", "day", "month") if all(order in one for one in spelled))
+    runs = {tuple(one[order] for one in spelled) for order in orders}
+    lengths = {run: sum((abs(b - a) for a, b in pairwise(run)), timedelta()) for run in runs}
+    best = [run for run in runs if lengths[run] == min(lengths.values())]
+    if len(best) > 1:
+        notes.add("The snapshots' dates may have the day or the month first, so the case has no `start`")
+    return list(best[0]) if len(best) == 1 else []

@@ -8,8 +8,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NoReturn
+from unicodedata import normalize
 
 from gridclear.app.formats.conversion import GUESSED_CODE_PAGE, Notes
 from gridclear.app.formats.sheets.cells import Sheet, trimmed
@@ -19,6 +20,7 @@ from gridclear.app.formats.sheets.values import Numbers, read_flag
 from gridclear.app.formats.sources.folders import Folder
 from gridclear.app.market.errors import Fault, InputError
 
+_KEY_HEADERS = {"name", "snapshot", "year", "uid", "genuid", "busid", "simulation", "reserveproduct"}
 _NO_VALUE = ("", "na", "nan", "n/a")
 _WITH_COMMA = re.compile(r"[-+]?[0-9.]*,[0-9.,]+(?:[eE][-+]?[0-9]+)?")
 
@@ -36,7 +38,7 @@ class Table:
         return iter(self.rows)
 
     def place(self, column: str) -> int | None:
-        """A header may be in any letter case."""
+        """A header may have any letter case and spacing."""
         return self._exact[column] if column in self._exact else self._loose.get(_key(column))
 
     def has(self, name: str) -> bool:
@@ -113,7 +115,7 @@ def read_table(folder: Folder, path: str, notes: Notes) -> Table:
     if guessed:
         notes.add(GUESSED_CODE_PAGE, name)
     if not rows:
-        return Table(name, [], [])
+        raise InputError([Fault((name,), "is empty; export it again, or remove it")])
     top = _header_among(rows[:TITLE_ROWS])
     table = Table(name, rows[top][1], [row for row in rows[top + 1 :] if row[1] != rows[top][1]])
     if repeated := [column for column, count in Counter(table.header).items() if column and count > 1]:
@@ -125,8 +127,9 @@ def read_table(folder: Folder, path: str, notes: Notes) -> Table:
 
 
 def _header_among(rows: list[tuple[int, list[str]]]) -> int:
-    """A title fills one cell. A header reaches further, unless the table has one column."""
-    return next((k for k, (_, cells) in enumerate(rows) if len(cells) > 1), 0)
+    """The row that names a key column, or else the first with more cells than the one of a title."""
+    keyed = (k for k, (_, cells) in enumerate(rows) if _KEY_HEADERS & set(map(_key, cells[:50])))
+    return next(chain(keyed, (k for k, (_, cells) in enumerate(rows) if len(cells) > 1)), 0)
 
 
 def _fit(text: str, separator: str) -> tuple[int, int]:
@@ -139,7 +142,7 @@ def _fit(text: str, separator: str) -> tuple[int, int]:
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     for number, texts in enumerate(reader, 1):
-        cells = [one.strip() if one.isascii() else trimmed(one) for one in texts]
+        cells = [one.strip() if one.isascii() else normalize("NFC", trimmed(one)) for one in texts]
         while cells and not cells[-1]:
             cells.pop()
         if cells and not (number == 1 and cells[0].startswith("sep=")):
@@ -147,4 +150,4 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _key(column: str) -> str:
-    return " ".join(column.casefold().split())
+    return re.sub(r"[\s_-]", "", column.casefold())
