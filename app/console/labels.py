@@ -43,6 +43,7 @@ LABELS = {
     "reserve_up": "Upward reserve",
     "reserve_down": "Downward reserve",
     "response_minutes": "Response time, minutes",
+    "date": "Day to take from the file",
     "buses": "Buses of its zone",
 }
 

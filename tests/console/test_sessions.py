@@ -121,7 +121,7 @@ def test_an_error_is_a_page_that_says_why(console, monkeypatch):
         ("/console/static/none.css", 404, "There is no page at this address."),
         ("/console/markets/<b>", 404, "There is no market &#39;&lt;b&gt;&#39;."),
         ("/console/sign-out", 405, "Method Not Allowed"),
-        ("/console?page=0", 422, "page: "),
+        ("/console?page=0", 422, "page</code>: "),
         ("/console", 500, "under the request id"),
     ]:
         answer = visitor.get(path)

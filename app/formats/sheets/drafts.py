@@ -7,7 +7,9 @@ from typing import Any
 
 from gridclear.app.formats.sheets.cells import Faults, Place
 from gridclear.app.formats.sheets.columns import Column, columns_by_key, field_name
-from gridclear.app.formats.sheets.tables import UNKNOWN_PERIOD, Entry
+from gridclear.app.formats.sheets.table_periods import UNKNOWN_PERIOD
+from gridclear.app.formats.sheets.tables import Entry
+from gridclear.app.formats.sheets.trade_terms import STANDS_FOR
 from gridclear.app.market.errors import Fault
 from gridclear.app.market.fields import MAX_STEPS, Location, Model
 from gridclear.app.market.wording import names_in_words, periods_in_words
@@ -28,6 +30,10 @@ class Draft:
     @property
     def given(self) -> set[str]:
         """The fields that the file has cells for."""
+        return {name for term in self.columns for name in STANDS_FOR.get(term, (term,))}
+
+    @property
+    def columns(self) -> set[str]:
         return set(map(field_name, self._cells))
 
     def column_for(self, entry: Entry) -> Column | None:
@@ -35,9 +41,7 @@ class Draft:
         column = columns_by_key(self.model).get(key)
         if column is None or (number is not None and not column.numbered):
             noun = re.sub("(?<=.)([A-Z])", r" \1", self.model.__name__).lower()
-            cause = (
-                f"{key[:100]!r} is not a field of this {noun}; leave the cell empty, or mend the field's name"
-            )
+            cause = f"{key[:100]!r} is not a field of this {noun}; empty the cell, or correct its name"
         elif column.by_product and product is None:
             cause = "names no reserve product; put its id in the header, as in `product_spin_price`"
         elif number is not None and not 1 <= number <= MAX_STEPS:
@@ -58,13 +62,13 @@ class Draft:
             if period is not None:
                 cause = f"is given twice for period {period + 1}, here and at {place}; keep one"
             else:
-                cause = f"differs from the value at {place}; an item has one for the whole day"
+                cause = f"differs from the value at {place}; this field cannot vary by period"
             hint = ", or number the rows in a `segment` or `step` column" if column.numbered else ""
             self._faults.add(entry.place, field_name(location), cause + hint, entry.value)
             self._cells[location][period] = REFUSED, place
 
     def data(self, periods: int, defaults: Mapping[str, Any]) -> dict[str, Any]:
-        """The cells laid over `defaults`, which in an update hold the whole submission that stands."""
+        """The cells laid over `defaults`, which in an update hold the whole current submission."""
         data = deepcopy(dict(defaults))
         self._drop_other_forms(data)
         self._note_kept_parts(data)
@@ -100,7 +104,7 @@ class Draft:
         self._faults.add(place, field_name(location), fault.message, fault.value)
 
     def _drop_other_forms(self, data: dict[str, Any]) -> None:
-        """Where the file gives one form of a figure, the form that stood gives way to it."""
+        """Where the file gives one form of a figure, the current form gives way to it."""
         for single, pair in _TWO_FORMS.items():
             if (single,) in self._cells:
                 for name in pair:
@@ -114,7 +118,7 @@ class Draft:
         for group in dict.fromkeys(str(one[0]) for one in numbered):
             named = {one[1] for one in self._cells if one[0] == group}
             if kept := [str(k + 1) for k in range(len(data.get(group, ()))) if k not in named]:
-                self.notes.append(f"Of its `{group}`, the file leaves {names_in_words(kept)} as they stood.")
+                self.notes.append(f"Of its `{group}`, the file leaves {names_in_words(kept)} unchanged.")
 
     def _series(
         self, location: Location, cells: dict[int | None, tuple[Any, Place]], periods: int, stood: Any

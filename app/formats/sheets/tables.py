@@ -1,23 +1,41 @@
 """A sheet in any of its layouts, as entries that each say: this item, this field, this period."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, SheetRow, Value
-from gridclear.app.formats.sheets.columns import MAIN_SERIES, NUMBERED_KEYS, Label, keys_of, label_of
-from gridclear.app.formats.sheets.headers import Role, names_a_field, role_of
+from gridclear.app.formats.sheets.columns import (
+    MAIN_SERIES,
+    NUMBERED_KEYS,
+    Label,
+    header_names,
+    keys_of,
+    label_of,
+    with_unit,
+)
+from gridclear.app.formats.sheets.headers import (
+    Role,
+    heads_buses,
+    names_a_field,
+    nearest,
+    role_of,
+)
 from gridclear.app.formats.sheets.periods import Periods
+from gridclear.app.formats.sheets.resources import Resources
+from gridclear.app.formats.sheets.table_periods import TablePeriods, may_be_period
 from gridclear.app.formats.sheets.values import read_text
 
 _T = TypeVar("_T")
-#: In place of a period that was refused. Its item is still checked, but not for gaps.
-UNKNOWN_PERIOD = -1
-_WHOLE_DAY = ("all", "all day")
+UNKNOWN_COLUMN = "correct its spelling or unit, or rename it `notes` to skip it"
+_KEY_ROLES: tuple[Role, ...] = ("id", "period", "date")
+_TOTAL = re.compile("(grand|daily|day|sub)?(totals?|sum|average|avg)(mwh?)?")
 
 
 class Entry(NamedTuple):
-    item: Value
+    item: str
     item_place: Place
     label: Label
     period: int | None
@@ -33,6 +51,11 @@ class Table:
     rows: list[SheetRow]
     periods: Periods
     faults: Faults
+    names: Container[str] | None = None
+    """The ids that it may hold. With None it may hold any, so a `Total` is an id like another."""
+    notes: list[str] = field(default_factory=list)
+    """What the sender might not expect of how it was read."""
+    _by_bus: bool = False
     _roles: dict[Role, list[int]] = field(default_factory=dict)
     _others: dict[int, Value] = field(default_factory=dict)
 
@@ -42,39 +65,102 @@ class Table:
                 self._roles.setdefault(role, []).append(k)
             else:
                 self._others[k] = cell
-        ids = self._roles.get("id", [])
-        # Beside an `id`, a name only describes the item.
-        ids[:] = [k for k in ids if self._key(k) != "name"] or ids
+        self._name_key_columns()
+        if self.names is not None:
+            self._drop_totals(self.names)
+
+    @cached_property
+    def _when(self) -> TablePeriods:
+        return TablePeriods(
+            self.sheet, self.header, self.rows, self._roles, self.periods, self.faults, self.notes
+        )
 
     def keys(self) -> set[str]:
         """The fields that it names."""
         named = [row.cells[k] for k in self._roles.get("field", ()) for row in self.rows if k in row.cells]
         return {label_of(cell).key for cell in {*self._others.values(), *named} if isinstance(cell, str)}
 
-    def ids(self) -> set[Value]:
-        if "id" not in self._roles:
-            return set(self._others.values())
-        return {row.cells[k] for k in self._roles["id"][:1] for row in self.rows if k in row.cells}
+    def known_among(self, resources: Resources) -> int:
+        """How many of these it names."""
+        cells, count = set(self._others.values()), 0
+        if "id" in self._roles:
+            cells = set(self._column(self._roles["id"][0]))
+        for cell in cells:
+            try:
+                count += self._item(cell, resources)[0] in resources.ids.known
+            except (ValueError, LookupError) as error:
+                # One that is ambiguous, or in another unit, is among them all the same.
+                count += isinstance(error, ValueError)
+        return count
 
-    def entries(self, collection: str) -> Iterator[Entry]:
+    def entries(self, collection: str, resources: Resources) -> Iterator[Entry]:
         self._check_headers()
         main = label_of(MAIN_SERIES[collection])
-        return self._by_rows(collection, main) if "id" in self._roles else self._by_columns(main)
+        if "id" in self._roles:
+            return self._by_rows(collection, main, resources)
+        return self._by_columns(main, resources)
 
-    def _by_columns(self, main: Label) -> Iterator[Entry]:
+    def _name_key_columns(self) -> None:
+        ids = self._roles.get("id", [])
+        # Beside an `id`, a name only describes the item.
+        ids[:] = [k for k in ids if self._key(k) != "name"] or ids
+        buses = [k for k, cell in self._others.items() if heads_buses(cell)]
+        if buses and not ids:
+            self._roles["id"], self._by_bus = buses[:1], True
+            del self._others[buses[0]]
+        dates = self._roles.get("date", [])
+        if "period" not in self._roles and dates and len(set(map(str, self._column(dates[0])))) > 1:
+            times = (cell for cell in self._column(dates[0]) if re.search(r"[1-9]0?:[0-9]", str(cell)))
+            if any(times):
+                self._roles["period"] = [dates.pop(0)]
+
+    def _drop_totals(self, names: Container[str]) -> None:
+        def is_total(cell: Value | None) -> bool:
+            return isinstance(cell, str) and cell not in names and bool(_TOTAL.fullmatch(label_of(cell).key))
+
+        keys = [k for role in _KEY_ROLES for k in self._roles.get(role, ())]
+        rows = [row for row in self.rows if not any(is_total(row.cells.get(k)) for k in keys)]
+        others = {k: cell for k, cell in self._others.items() if not is_total(cell)}
+        if (len(rows), len(others)) != (len(self.rows), len(self._others)):
+            self.notes.append("The sheet's totals are not read.")
+        self.rows, self._others = rows, others
+
+    def _column(self, k: int) -> list[Value]:
+        return [row.cells[k] for row in self.rows if k in row.cells]
+
+    def _item(self, cell: Value, resources: Resources) -> tuple[str, Label | None]:
+        if "id" not in self._roles:
+            return resources.headed(cell)
+        return resources.at(cell) if self._by_bus else resources.ids.read(cell), None
+
+    def _item_at(self, row: SheetRow, k: int, resources: Resources) -> tuple[str, Label | None] | None:
+        try:
+            return self._item(row.cells[k], resources)
+        except (ValueError, LookupError) as error:
+            self.faults.add(self._at(row, k), "bus" if self._by_bus else "id", str(error), row.cells[k])
+            return None
+
+    def _by_columns(self, main: Label, resources: Resources) -> Iterator[Entry]:
         """A row for each period, and a column for each item."""
-        if all(map(names_a_field, self._others.values())):
+        if all(map(names_a_field, self._others.values())) and not self.known_among(resources):
             self.faults.add(
                 self._at(self.header), "id", "is required; add a column that names each row's item"
             )
             return
+        if "period" not in self._roles and len(self.rows) > 1:
+            self.faults.add(
+                self._at(self.header), "period", "is required; add a column that names each row's"
+            )
+            return
+        items = {k: item for k in self._others if (item := self._item_at(self.header, k, resources))}
         for row in self.rows:
-            period = self._period(row)
-            for k, name in self._others.items():
+            period = self._when.of(row)
+            for k, (name, label) in items.items():
                 if k in row.cells:
-                    yield Entry(name, self._at(self.header, k), main, period, row.cells[k], self._at(row, k))
+                    at = self._at(self.header, k)
+                    yield Entry(name, at, label or main, period, row.cells[k], self._at(row, k))
 
-    def _by_rows(self, collection: str, main: Label) -> Iterator[Entry]:
+    def _by_rows(self, collection: str, main: Label, resources: Resources) -> Iterator[Entry]:
         fields, periods = self._sort_columns(collection)
         periods |= dict.fromkeys(self._roles.get("value", ()))
         at_id = self._roles["id"][0]
@@ -83,9 +169,11 @@ class Table:
                 if row.cells.keys() & {*fields, *periods}:
                     self.faults.add(self._at(row, at_id), "id", "is required in every row")
                 continue
-            item = row.cells[at_id], self._at(row, at_id)
+            if (found := self._item_at(row, at_id, resources)) is None:
+                continue
+            item = found[0], self._at(row, at_id)
             yield Entry(*item, Label("id"), None, *item)
-            period, number = self._period(row), self._cell(row, "number", _ordinal)
+            period, number = self._when.of(row), self._cell(row, "number", _ordinal)
             named = self._cell(row, "field", lambda cell: label_of(read_text(cell))) or main
             for k, value in row.cells.items():
                 if k in fields or k in periods:
@@ -96,7 +184,7 @@ class Table:
 
     def _sort_columns(self, collection: str) -> tuple[dict[int, Label], dict[int, int | None]]:
         fields: dict[int, Label] = {}
-        periods: dict[int, int | None] = {}
+        across: dict[int, Value] = {}
         used = {k for row in self.rows for k in row.cells}
         # Beside a price, `MW` is a segment's or a step's.
         priced = any("price" in key for key in self.keys())
@@ -108,16 +196,14 @@ class Table:
                 fields[k] = label
             elif k not in used:
                 continue
-            elif isinstance(cell, str) and (names_a_field(cell) or not _may_be_period(cell)):
-                cause = f"is not a column of {collection}; mend its spelling or unit, or head it `notes`"
+            elif isinstance(cell, str) and (names_a_field(cell) or not may_be_period(cell)):
+                cause = f"is not a column of {collection}; {UNKNOWN_COLUMN}"
+                if close := nearest(cell, header_names(collection)):
+                    cause += f". The nearest that would work is `{with_unit(close)}`"
                 self.faults.add(self._at(self.header, k), cell[:100], cause)
             else:
-                try:
-                    periods[k] = self.periods.only(self.periods.matching(cell))
-                except ValueError as error:
-                    self.faults.add(self._at(self.header, k), "period", str(error), cell)
-                    periods[k] = UNKNOWN_PERIOD
-        return fields, periods
+                across[k] = cell
+        return fields, self._when.across(across)
 
     def _check_headers(self) -> None:
         for role in ("id", "number", "field"):
@@ -131,33 +217,6 @@ class Table:
                 if k > first:
                     cause = "has no header; give it one, or quote a number that holds the separator"
                     self.faults.add(self._at(row, k), "", cause, row.cells[k])
-
-    def _period(self, row: SheetRow) -> int | None:
-        """The one period that all of a row's numbers, times and dates agree on."""
-        fitting: list[int] | None = None
-        given = [
-            k
-            for k in self._roles.get("period", ())
-            if k in row.cells and str(row.cells[k]).casefold() not in _WHOLE_DAY
-        ]
-        dates = [k for k in self._roles.get("date", ()) if k in row.cells]
-        k = 0
-        try:
-            for k in given + dates:
-                if k in dates:
-                    found = self.periods.on_date(row.cells[k])
-                else:
-                    found = self.periods.matching(row.cells[k], self._key(k))
-                fitting = found if fitting is None else [t for t in fitting if t in found]
-                if not fitting:
-                    raise ValueError("does not agree with the row's period; mend it or clear it")
-            if not given or fitting is None:
-                return None
-            k = given[0]
-            return self.periods.only(fitting)
-        except ValueError as error:
-            self.faults.add(self._at(row, k), "period", str(error), row.cells[k])
-            return UNKNOWN_PERIOD
 
     def _cell(self, row: SheetRow, role: Role, read: Callable[[Value], _T]) -> _T | None:
         for k in self._roles.get(role, ()):
@@ -179,12 +238,3 @@ def _ordinal(cell: Value) -> int:
     if not text.isdecimal() or len(text) > 4:
         raise ValueError("must be a whole number from 1")
     return int(text)
-
-
-def _may_be_period(header: str) -> bool:
-    label = label_of(header)
-    return (
-        ":" in header
-        or label.key.isdecimal()
-        or (label.key in ("", "p", "h", "t", "he", "hour", "period") and label.number is not None)
-    )

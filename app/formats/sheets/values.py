@@ -77,8 +77,8 @@ class Numbers:
             return found["point"]
         low, high = sorted(found.values(), key=abs)
         raise ValueError(
-            f"is ambiguous: it may be {high:g} or {low:g}; write it without a thousands separator or with "
-            "a fourth decimal, or set `decimal` to point or comma"
+            f"is ambiguous: it may be {high:g} or {low:g}; write it without a thousands separator or add "
+            "a zero, as in 1.2340, or set `decimal` to point or comma"
         )
 
 
@@ -127,4 +127,4 @@ def _essence(name: str) -> object:
         return name if re.fullmatch("[1-9][0-9]{0,2},[0-9]{3}", name) else Decimal(name.replace(",", "."))
     if name.casefold() in ("true", "false"):
         return name.casefold()
-    return unicodedata.normalize("NFC", name).replace("\xa0", " ")
+    return unicodedata.normalize("NFC", name)
