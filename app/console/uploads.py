@@ -4,6 +4,7 @@ from base64 import b64decode, b64encode
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from io import BytesIO
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, File, Form, UploadFile
@@ -31,6 +32,10 @@ class SheetForm:
     mode: Annotated[uploading.Mode, Form()] = "replace"
     carried: Annotated[list[str] | None, Form()] = None
     carried_name: Annotated[str | None, Form()] = None
+
+    @classmethod
+    def previewing(cls, name: str, content: bytes) -> "SheetForm":
+        return cls(file=UploadFile(BytesIO(content), filename=name))
 
     def send(self, call: Call, target: uploading.Target) -> tuple[dict[str, Any], int]:
         def submit(content: bytes) -> dict[str, Any]:

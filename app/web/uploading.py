@@ -158,14 +158,22 @@ def _explained(receipt: Receipt, item: Item, draft: Draft, stored: Any, mode: Mo
 
 
 def template(
-    call: Call, target: Target, file_format: Literal["xlsx", "csv"], collection: Collection | None = None
+    call: Call,
+    target: Target,
+    file_format: Literal["xlsx", "csv"],
+    collection: Collection | None = None,
+    *,
+    dated: bool = True,
 ) -> bytes:
-    """The caller's resources and current submissions, to fill in and upload. The operator's are rights."""
+    """The caller's resources and current submissions, to fill in and upload. The operator's are rights.
+
+    If it is not `dated`, its periods have only their numbers, so that it can be sent to another day.
+    """
     context, current = call.read(lambda tx, who: (_context(tx, who, target), _own_items(tx, who, target)))
     own = ["ftrs"] if call.caller.role == "operator" else list(context.registered) or ["offers"]
     if collection is not None:
         submissions.require_submitter(call.caller, collection)
-    sheets = []
+    sheets, day = [], context.day if dated else replace(context.day, start=None)
     for name in [collection] if collection else own:
         items = {key: {"id": key, **fields} for key, fields in context.registered.get(name, {}).items()}
         for stored in current[name]:
@@ -173,7 +181,7 @@ def template(
                 model = OFFER_KINDS.get(stored.get("kind"), MODELS[name][0])
                 items[stored["id"]] = cells_of(model.model_validate(stored))
         ordered = [items[key] for key in sorted(items, key=id_order)]
-        sheets.append((name, template_rows(name, ordered, context.day, list(context.products))))
+        sheets.append((name, template_rows(name, ordered, day, list(context.products))))
     if file_format == "xlsx":
         return write_workbook([*sheets, ("help", _HELP)])
     if len(sheets) > 1:

@@ -196,3 +196,16 @@ def test_the_first_page_says_whether_tomorrow_is_all_right(console, town):
     assert f"Tomorrow is all right. Tomorrow's market {market} is published." in home()
     console.post("/keys", {"role": "meter", "expires_at": f"{tomorrow}T23:59:00Z"})
     assert "A key of meter expires soon" in home()
+
+
+def test_a_markets_submissions_are_copied_as_standing_ones_after_a_preview(console, town):
+    town.calendar(without=["east"])
+    hourly, path = [50.0 + hour for hour in range(24)], "/console/calendars/c/standing"
+    town.submit(town.open(DAY_1), ITEMS["east"] | {"demand_mw": hourly}).raise_for_status()
+    east = console.visitor("participant", "owner-east")
+    preview = east.submit(path, form_of(east.get(path), "Preview the copy"))
+    assert "west" not in preview.text and console.operator.get("/calendars/c/bids/east").status_code == 404
+    east.submit(path, form_of(preview, "Submit this file"))
+    assert town.get("/calendars/c/bids/east")["item"]["demand_mw"] == hourly
+    console.load()
+    assert east.submit(path, {"from_market": "m"}).status_code == 409

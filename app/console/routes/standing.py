@@ -2,27 +2,31 @@
 
 from typing import Annotated, Any
 
-from fastapi import Query, Request, Response
+from fastapi import Form, Query, Request, Response
 
 from gridclear.app.console.forms import Fields, dates_in
 from gridclear.app.console.listings import Search, Searched
 from gridclear.app.console.pages import MemberVisitor, new_router, render
 from gridclear.app.console.routes.participant.submitted import unsubmitted
 from gridclear.app.console.timeline import Timeline
-from gridclear.app.console.uploads import SentSheet
-from gridclear.app.market.fields import MAX_ITEMS
+from gridclear.app.console.uploads import SentSheet, SheetForm
+from gridclear.app.market.fields import MAX_ITEMS, Id
 from gridclear.app.market.item import Collection
 from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.store.calendars import standing
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.days import DateRange
+from gridclear.app.store.errors import Conflict
+from gridclear.app.store.overviews.calendar_overview import markets_like
 from gridclear.app.store.registry.resources import own_resources
 from gridclear.app.store.sql.paging import Window
 from gridclear.app.web.calls import CalendarPath, Call
 from gridclear.app.web.downloads import FileFormat, template_file
-from gridclear.app.web.uploading import Target
+from gridclear.app.web.uploading import Target, template
 
 router = new_router()
+
+_MOST_SOURCES = 30
 
 
 @router.get("/calendars/{calendar_id}/standing")
@@ -34,8 +38,19 @@ def standing_page(
 
 @router.post("/calendars/{calendar_id}/standing")
 def upload_standing(
-    request: Request, call: MemberVisitor, calendar_id: CalendarPath, sheet: SentSheet, fields: Fields
+    request: Request,
+    call: MemberVisitor,
+    calendar_id: CalendarPath,
+    sheet: SentSheet,
+    fields: Fields,
+    from_market: Annotated[Id | None, Form()] = None,
 ) -> Response:
+    """With `from_market`, the caller's submissions to that market are previewed in place of a file."""
+    if from_market is not None:
+        if from_market not in call.read(lambda tx, _: markets_like(tx, get_calendar(tx, calendar_id))):
+            raise Conflict(f"The market {from_market!r} does not have this calendar's network and periods.")
+        content = template(call, Target(from_market), "xlsx", dated=False)
+        sheet = SheetForm.previewing(f"the market {from_market}", content)
     sent, status_code = sheet.send(call, Target(calendar_id, dates_in(fields)))
     return _page(request, call, calendar_id, Search(), sent | {"fields": fields}, status_code)
 
@@ -63,6 +78,7 @@ def _page(
         calendar = get_calendar(tx, calendar_id)
         pages = [standing.list_standing(tx, call.caller, calendar_id, name, window) for name in COLLECTIONS]
         resources = [] if is_operator else own_resources(tx, call.caller, calendar.network)
+        sources = markets_like(tx, calendar)
     rows = [one for page in pages for one in page.items]
     missing: list[Any] = unsubmitted(resources, rows)
     return render(
@@ -71,6 +87,7 @@ def _page(
         status_code=status_code,
         calendar=calendar,
         sent=sent,
+        sources=sources[:_MOST_SOURCES],
         collections=["ftrs"] if is_operator else list(dict.fromkeys(name for name, _ in resources)),
         time=Timeline.of(calendar),
         missing=len(missing),

@@ -31,7 +31,9 @@
     for (const code of problem.querySelectorAll("[data-field]")) {
       const path = code.dataset.field.replace(/\[\d+\]$/, "");
       const inputs = [...form.querySelectorAll("input:not([type=hidden]), select, textarea")];
-      const input = inputs.find(({ name }) => name === path) ?? inputs.find(({ name }) => path.endsWith(`.${name}`));
+      const input =
+        inputs.find(({ name }) => name === path) ??
+        inputs.find(({ name }) => path.endsWith(`.${name}`) || name === `options.${path}`);
       if (!input) continue;
       input.ariaInvalid = "true";
       input.closest("details")?.setAttribute("open", "");

@@ -1,4 +1,4 @@
-"""A calendar's published days, and what each participant is due for them."""
+"""A calendar's published days, what each participant is due for them, and the markets that are like it."""
 
 from datetime import date
 from decimal import Decimal
@@ -8,8 +8,10 @@ from sqlalchemy import Connection
 
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.markets import IN_FORCE
+from gridclear.app.store.calendars.calendars import Calendar
 from gridclear.app.store.calendars.days import DateRange
 from gridclear.app.store.solving.results import from_cents
+from gridclear.app.store.sql.database import equal_to
 from gridclear.app.store.sql.tables import markets, statements
 
 
@@ -31,3 +33,10 @@ def invoice_totals(tx: Connection, caller: Caller, calendar_id: str, dates: Date
         .where(markets.c.calendar == calendar_id, *dates.conditions(), caller.visible(at.participant))
     )
     return {name: from_cents(int(cents)) for name, cents in tx.execute(query.group_by(at.participant))}
+
+
+def markets_like(tx: Connection, calendar: Calendar) -> list[str]:
+    """The ids of those with its network and the periods of its 24-hour day, the newest first."""
+    terms = {name: getattr(calendar, name) for name in ("network", "periods", "period_minutes")}
+    query = sa.select(markets.c.id).where(*equal_to(markets, **terms))
+    return list(tx.scalars(query.order_by(markets.c.created_at.desc(), markets.c.id)))
