@@ -62,6 +62,14 @@ def test_an_update_changes_only_the_columns_and_periods_given(service):
     assert refused.json()["errors"][0]["field"] == "segment_2_price"
 
 
+def test_an_update_with_fewer_segments_replaces_those_that_it_spans(service):
+    acme = register(service)
+    send(acme, OFFER.replace("220,15,250", "180,15,220"))
+    updated = send(acme, PRICES, mode="update")
+    assert (changes(updated)["segment_3_price"], updated["notes"]) == ((30, None, False), [])
+    assert (updated["figures"]["segment_2_up_to_mw"], updated["figures"]["min_load_cost"]) == (220, 1500)
+
+
 def test_an_update_may_change_the_form_of_a_bound_and_says_where_nothing_stood(service):
     acme = register(service)
     assert "no current submission" in send(acme, "id,bound_mw\nU1,8", mode="update")["notes"][0]

@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any
+
+import numpy as np
 
 from gridclear.app.formats.sheets.cells import Faults, Place
 from gridclear.app.formats.sheets.columns import Column, columns_by_key, field_name
@@ -71,7 +74,7 @@ class Draft:
         """The cells laid over `defaults`, which in an update hold the whole current submission."""
         data = deepcopy(dict(defaults))
         self._drop_other_forms(data)
-        self._note_kept_parts(data)
+        current = len(data.get("segments", ()))
         for location, cells in self._cells.items():
             value = self._series(location, cells, periods, _value_at(data, location))
             match location:
@@ -85,6 +88,8 @@ class Draft:
                     data.setdefault(group, {})[name] = value
                 case _:
                     data[str(location[0])] = value
+        self._drop_covered_segments(data.get("segments", []), current)
+        self._note_kept_parts(data)
         return data
 
     def report(self, fault: Fault) -> None:
@@ -112,12 +117,22 @@ class Draft:
             elif any((name,) in self._cells for name in pair) and single in data:
                 data |= dict.fromkeys(pair, data.pop(single))
 
+    def _drop_covered_segments(self, segments: list[dict[str, Any]], current: int) -> None:
+        """In an update, a curve of fewer segments takes the place of the `current` ones that it spans."""
+        last = max((int(one[1]) for one in self._cells if one[0] == "segments"), default=current)
+        if last + 1 < current and ("segments", last, "up_to_mw") in self._cells:
+            # A refused cell, or a series of another length, has its own fault.
+            with suppress(TypeError, ValueError):
+                end = segments[last]["up_to_mw"]
+                later = segments[last + 1 :]
+                segments[last + 1 :] = [one for one in later if np.greater(one["up_to_mw"], end).any()]
+
     def _note_kept_parts(self, data: Mapping[str, Any]) -> None:
         """A shorter curve may be meant as the whole of it."""
         numbered = (one for one in self._cells if len(one) > 1 and isinstance(one[1], int))
         for group in dict.fromkeys(str(one[0]) for one in numbered):
             named = {one[1] for one in self._cells if one[0] == group}
-            if kept := [str(k + 1) for k in range(len(data.get(group, ()))) if k not in named]:
+            if kept := [str(k + 1) for k, part in enumerate(data[group]) if part and k not in named]:
                 self.notes.append(f"Of its `{group}`, the file leaves {names_in_words(kept)} unchanged.")
 
     def _series(
