@@ -53,7 +53,7 @@ def test_an_update_changes_only_the_columns_and_periods_given(service):
     send(acme, OFFER)
     updated = send(acme, PRICES, mode="update")
     assert changes(updated) == {"segment_1_price": (14, 14.39, False), "segment_2_price": (15, 15.16, False)}
-    assert updated["notes"] == ["Of its `segments`, the file leaves 3 as they stood."]
+    assert updated["notes"] == ["Of its `segments`, the file leaves 3 unchanged."]
     [change] = send(acme, "id,period,min_mw\nG1,2,90", mode="update")["changes"]
     assert (change["periods"], change["after"]) == ([2], [100, 90] + [100] * 22)
     offer = history(service)[-1]["item"]
@@ -62,9 +62,17 @@ def test_an_update_changes_only_the_columns_and_periods_given(service):
     assert refused.json()["errors"][0]["field"] == "segment_2_price"
 
 
+def test_an_update_with_fewer_segments_replaces_those_that_it_spans(service):
+    acme = register(service)
+    send(acme, OFFER.replace("220,15,250", "180,15,220"))
+    updated = send(acme, PRICES, mode="update")
+    assert (changes(updated)["segment_3_price"], updated["notes"]) == ((30, None, False), [])
+    assert (updated["figures"]["segment_2_up_to_mw"], updated["figures"]["min_load_cost"]) == (220, 1500)
+
+
 def test_an_update_may_change_the_form_of_a_bound_and_says_where_nothing_stood(service):
     acme = register(service)
-    assert "No submission stood" in send(acme, "id,bound_mw\nU1,8", mode="update")["notes"][0]
+    assert "no current submission" in send(acme, "id,bound_mw\nU1,8", mode="update")["notes"][0]
     assert send(acme, "id,up_mw\nU1,9", mode="update")["figures"] == {"up_mw": 9, "down_mw": 8}
     assert send(acme, "id,bound_mw\nU1,7", mode="update")["figures"] == {"bound_mw": 7}
     same = "period,U1\n" + "".join(f"{t},7\n" for t in range(1, 25))
@@ -77,6 +85,9 @@ def test_a_standing_submission_is_updated_in_the_same_way(service):
     send(acme, OFFER, "/calendars/c/uploads")
     updated = send(acme, "id,startup_cost\nG1,200", "/calendars/c/uploads", mode="update")
     assert (changes(updated), updated["figures"]["min_mw"]) == ({"startup_cost": (180, 200, False)}, 100)
+    hours = "Hour Ending,D1\n" + "".join(f"{t % 24}:00,{t}\n" for t in range(1, 25))
+    assert send(acme, hours, "/calendars/c/uploads")["figures"] == {"demand_mw": list(range(1, 25))}
+    assert "no date or zone" in acme.post("/calendars/c/uploads", content=hours.replace(":00", ":00Z")).text
 
 
 @pytest.mark.parametrize(("mode", "status", "revisions"), [("update", 409, 2), ("replace", 200, 3)])
