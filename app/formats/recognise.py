@@ -11,7 +11,7 @@ from gridclear.app.formats.conversion import GUESSED_CODE_PAGE, Converted, Conve
 from gridclear.app.formats.json_files import load_json, looks_like_json, read_bytes
 from gridclear.app.formats.sheets.csv_in import decoded
 from gridclear.app.formats.sources import rts_gmlc_files
-from gridclear.app.formats.sources.folders import Folder, gunzipped
+from gridclear.app.formats.sources.folders import Folder, gunzipped, most_unpacked
 from gridclear.app.formats.sources.matpower import read_matpower
 from gridclear.app.formats.sources.pglib_uc import read_pglib_uc
 from gridclear.app.formats.sources.pypsa import read_pypsa
@@ -68,8 +68,11 @@ def _opened(source: bytes | Path) -> bytes | Folder:
         # RTS-GMLC's series lie beside its folder `SourceData`.
         beside = source.resolve().name == "SourceData" and (source / "../timeseries_data_files").is_dir()
         return Folder.on_disk(source.resolve().parent if beside else source)
-    content = gunzipped(read_bytes(source) if isinstance(source, Path) else source)
-    if content.startswith(b"PK") and "[Content_Types].xml" not in (folder := Folder.zipped(content)):
+    most_bytes = most_unpacked(source)
+    content = gunzipped(read_bytes(source) if isinstance(source, Path) else source, most_bytes)
+    if content.startswith(b"PK") and "[Content_Types].xml" not in (
+        folder := Folder.zipped(content, most_bytes)
+    ):
         return folder
     return content
 

@@ -129,3 +129,21 @@ def test_a_file_may_be_gzipped_or_alone_in_a_zip(monkeypatch):
     monkeypatch.setattr(folders, "MAX_UNPACKED_BYTES", 100)
     with pytest.raises(InputError, match="unpacks to more than 100 bytes"):
         convert(gzip.compress(content))
+
+
+def test_a_small_upload_may_not_unpack_to_a_huge_file(tmp_path):
+    content = (GRIDS / "dc-line.m").read_bytes() + b"%" * 5_000_000
+    for packed in (
+        gzip.compress(content),
+        gzip.compress(zipped({"a.m": content})),
+        zipped({"a.m.gz": gzip.compress(content)}),
+    ):
+        with pytest.raises(InputError, match="more than 4,000,000 bytes, which is too much for an upload"):
+            convert(packed)
+    (tmp_path / "a.zip").write_bytes(packed)
+    assert convert(tmp_path / "a.zip").case == convert(GRIDS / "dc-line.m").case
+
+
+def test_a_load_too_large_to_double_is_refused_by_name():
+    with pytest.raises(InputError, match="load D2"):
+        changed("wide-quadratic.m", "2 2 10 0", "2 2 1e308 0")

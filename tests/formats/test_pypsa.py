@@ -127,3 +127,8 @@ def test_what_is_not_modelled_is_named():
 def test_a_network_that_cannot_be_read_says_where(files, fault):
     with pytest.raises(InputError, match=fault):
         two_buses(**files)
+
+
+def test_an_infinite_phase_shift_is_refused_at_its_cell():
+    with pytest.raises(InputError, match="row 2, phase_shift: must be finite"):
+        two_buses(transformers="name,bus0,bus1,x,s_nom,phase_shift\nt,n,s,0.1,10,inf")

@@ -104,3 +104,8 @@ def test_what_is_not_modelled_is_named_and_what_is_wrong_is_refused_at_its_field
         converted(Buses={"a": {"Load (MW)": [1, 2, 3]}})
     with pytest.raises(InputError, match=r"Generators.g.Ramp up limit \(MW\): must be a valid number"):
         converted(Generators={"g": unit("a", 1, **{"Ramp up limit (MW)": "fast"})})
+
+
+def test_spaces_around_a_type_do_not_lose_a_reserve():
+    made = converted(Reserves={"r": {"Type": " Spinning ", "Amount (MW)": 5}})
+    assert [product.id for product in made.case.reserve_products] == ["r"]

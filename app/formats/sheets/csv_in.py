@@ -35,6 +35,7 @@ _CODE_PAGES = [
     *(f"cp{n}" for n in (*range(1253, 1259), 874, 932, 936, 949, 950)),
 ]
 _CODE_PAGES += ["cp850", "mac-roman"]
+GZIP_MARK = b"\x1f\x8b"
 SEPARATORS = ",;\t|"
 _NOT_TEXT = "the file is neither an xlsx workbook nor text; save it as xlsx or as CSV UTF-8"
 # The apostrophe that keeps a spreadsheet from running a name as a formula, and Excel's ="007".
@@ -43,6 +44,8 @@ _GUARDED = re.compile(r"""'([' ]*[=+\-@].*)|="([^"]*)\"""")
 
 def read_csv(content: bytes, names: Collection[str]) -> Sheet:
     """`names` are those that the file may hold, which tell one code page from another."""
+    if content.startswith(GZIP_MARK):
+        refuse_file("the file is packed with gzip; unpack it, and send the CSV file or the workbook")
     text, guessed = decoded(content, names)
     separator = max(SEPARATORS, key=lambda one: _fit(text[:200_000], one))
     rows, count = [], 0

@@ -46,7 +46,7 @@ class _Reader:
         peak_mw = max(self.shape or (1,)) * sum(abs(bus["PD"]) + abs(bus["GS"]) for bus in self.tables["bus"])
         drawn_mw = sum(-unit["PMIN"] for unit in self.tables["gen"] if -math.inf < unit["PMIN"] < 0)
         #: In place of an infinite limit: twice all that can be drawn, which leaves room for any reserve.
-        self.ample_mw = min(math.ceil(2 * (peak_mw + drawn_mw)) or 1, MAX_MW)
+        self.ample_mw = math.ceil(min(MAX_MW, 2 * (peak_mw + drawn_mw))) or 1
 
     def network(self) -> dict[str, Any]:
         for number, live in self.live.items():

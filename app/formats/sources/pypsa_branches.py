@@ -111,6 +111,8 @@ def _transformer(one: Component) -> tuple[float, dict[str, Any]]:
         shift = own.figure("phase_shift", 0)
     elif row.text("type", "") and not reactance:
         row.refuse("type", _UNKNOWN_TYPE, row.text("type"))
+    if not math.isfinite(shift):
+        row.refuse("phase_shift", "must be finite", shift)
     if base_mva <= 0:
         row.refuse("s_nom", "must be positive, as it is the base of `x`", base_mva)
     return reactance * tap / base_mva, _rating(one, size_mva) | {

@@ -89,7 +89,7 @@ class _Reader:
 
     def products(self) -> Iterator[dict[str, Any]]:
         for name, reserve in self.instance.reserves.items():
-            if (directions := _DIRECTIONS.get(reserve.type.lower())) is None:
+            if (directions := _DIRECTIONS.get(reserve.type.strip().lower())) is None:
                 self.notes.add("Reserves of an unknown type are left out", name)
                 continue
             if len(directions) > 1:
@@ -108,7 +108,7 @@ class _Reader:
 
     def offers(self) -> Iterator[dict[str, Any]]:
         for name, data in self.instance.generators.items():
-            kind = self._unit(fields.Unit, name, data, check=False).type.lower()
+            kind = self._unit(fields.Unit, name, data, check=False).type.strip().lower()
             if kind == "thermal":
                 yield self._thermal(name, self._unit(fields.Thermal, name, data))
             elif kind == "profiled":
