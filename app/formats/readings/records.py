@@ -9,6 +9,7 @@ from gridclear.app.formats.sheets.columns import label_of
 from gridclear.app.formats.sheets.csv_in import read_csv
 from gridclear.app.formats.sheets.headers import has_key, nearest, no_header, role_of, split_at_header
 from gridclear.app.formats.sheets.labelling import Labelling, labelling_of
+from gridclear.app.formats.sheets.titles import check_title_units
 from gridclear.app.formats.sheets.values import DecimalMark, Numbers
 from gridclear.app.formats.sheets.xlsx_in import is_workbook, read_xlsx
 from gridclear.app.market.fields import MAX_MW
@@ -16,7 +17,7 @@ from gridclear.app.market.fields import MAX_MW
 _T = TypeVar("_T")
 
 _SPELLINGS = {
-    "actual_mw": "actual actuals actualmw actualsmw mw value",
+    "actual_mw": "actual actuals actualmw actualsmw mw value valuemw",
     "forecast_mw": "forecast forecastmw",
     "demand_mw": "demand demandmw loadmw",
     "capacity_mw": "capacity capacitymw",
@@ -114,6 +115,7 @@ def _records(
     decimal: DecimalMark | None,
 ) -> Iterator[Record]:
     columns = _columns(sheet, header, rows, faults)
+    check_title_units(sheet, header, faults)
     for group in required:
         if not columns.keys() & group:
             faults.add(Place(sheet.name, header.number), group[0], "is required; add a column for it")

@@ -62,6 +62,8 @@ _TRADE_HEADERS = {
     },
 }
 _UNIT_IN_NAME = re.compile(r"(?:^|_)(mw_per_hour|mwh|mw|hours|minutes|pu|degrees)$")
+#: A header loses its punctuation, but not the signs that give a figure's unit.
+_SIGNS_IN_WORDS = str.maketrans({"$": "usd", "/": "per", "%": "percent", "¢": "cents"})
 _OF_PRODUCT = re.compile(r"\s*products?[\s_.-](.+)[\s_.-]((?:price|cap).*)", re.IGNORECASE | re.DOTALL)
 
 
@@ -82,7 +84,7 @@ class Label(NamedTuple):
 def label_of(header: str) -> Label:
     if (found := _OF_PRODUCT.fullmatch(header)) and found[1].strip():
         return label_of(f"product{found[2]}")._replace(product=found[1].strip())
-    text = header.casefold().replace("$", "usd").replace("/", "per")
+    text = header.casefold().translate(_SIGNS_IN_WORDS)
     text = re.sub(r"per\W*(h|hr)\b", "perhour", re.sub(r"\((h|hrs?)\)", "hours", text))
     numbers = re.findall("[0-9]+", text)
     if len(numbers) == 1 and len(numbers[0]) < 5:
@@ -172,6 +174,9 @@ def columns_by_key(model: type[Model]) -> dict[str, Column]:
                 spellings += [name if shared else stem, name + unit[1]]
             if name in ("startup_cost", "start_cost"):
                 spellings.append(f"{name} $/start")
+            if name.endswith("efficiency"):
+                # 90% and 0.9 are the same, and 90 is refused. A loss of 0.5 could be either.
+                spellings.append(f"{name} %")
             found |= {label_of(spelling).key: column for spelling in spellings}
     for name, headers in _TRADE_HEADERS.items() if model is ThermalOffer else ():
         column = Column(name, "number", series=name == "no_load_cost")

@@ -135,11 +135,21 @@ class Draft:
             if kept := [str(k + 1) for k, part in enumerate(data[group]) if part and k not in named]:
                 self.notes.append(f"Of its `{group}`, the file leaves {names_in_words(kept)} unchanged.")
 
+    def _query_total(self, name: str, value: float, place: Place, parts: int) -> None:
+        """Two figures may well add up to the whole day's by chance."""
+        cause = "is the sum of the periods before it, but would hold for each of the other periods"
+        if parts > 2:
+            self._faults.add(place, name, f"{cause}; label it `Total`, or move it ahead of them", value)
+        else:
+            self.notes.append(f"The `{name}` at {place} {cause}. If it is a total, label it `Total`.")
+
     def _series(
         self, location: Location, cells: dict[int | None, tuple[Any, Place]], periods: int, stood: Any
     ) -> Any:
         if cells.keys() == {None}:
             return cells[None][0]
+        if _ends_in_total(cells, periods):
+            self._query_total(field_name(location), *cells[None], parts=len(cells) - 1)
         if stood is not None and None not in cells and UNKNOWN_PERIOD not in cells:
             before = stood if isinstance(stood, list) else [stood] * periods
             if len(before) == periods:
@@ -152,6 +162,16 @@ class Draft:
             self._refused.add(location)
             return REFUSED
         return [(cells.get(t) or cells[None])[0] for t in range(periods)]
+
+
+def _ends_in_total(cells: dict[int | None, tuple[Any, Place]], periods: int) -> bool:
+    """Whether the whole day's figure follows some of the periods', and is their sum."""
+    if list(cells)[-1] is not None or len(cells) > periods:
+        return False
+    *parts, whole = values = [value for value, _ in cells.values()]
+    if not all(type(value) in (int, float) for value in values) or np.count_nonzero(parts) < 2:
+        return False
+    return len({place.sheet for _, place in cells.values()}) == 1 and bool(np.isclose(sum(parts), whole))
 
 
 def _value_at(data: Any, location: Location) -> Any:

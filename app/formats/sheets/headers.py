@@ -9,6 +9,7 @@ from typing import Literal
 from gridclear.app.formats.sheets.cells import Sheet, SheetRow, Value
 from gridclear.app.formats.sheets.columns import MODELS, header_names, keys_of, label_of
 from gridclear.app.formats.sheets.labelling import labelling_of
+from gridclear.app.formats.sheets.titles import says_hour_ending
 from gridclear.app.market.wording import names_in_words
 
 #: The header is among this many rows that are not empty.
@@ -21,7 +22,7 @@ _SPELLINGS: dict[Role, str] = {
     "date": "date day deliverydate operatingdate operatingday oprdate tradedate tradingdate tradingday",
     "number": "segment step block",
     "field": "field series",
-    "value": "value all",
+    "value": "value valuemw all",
     "note": "note notes comment comments remark remarks description unnamed",
 }
 _ROLES = {key: role for role, keys in _SPELLINGS.items() for key in keys.split()}
@@ -33,6 +34,7 @@ _UNIT = re.compile(
     r"|[(\[]?(?:[-–#]|units?|text|hh:mm|local)[)\]]?",
     re.IGNORECASE,
 )
+_TOTAL = re.compile("(grand|daily|day|sub)?(totals?|sum|average|avg)(mwh?)?")
 _WANTED = "an `id` column and the fields, or a `period` column and the ids"
 _KEY_HEADERS = ("id", "unit", "resource", "bus", "period", "hour", "hour ending", "time", "interval start")
 
@@ -52,6 +54,10 @@ def names_a_field(header: Value) -> bool:
 def heads_buses(header: Value) -> bool:
     """`Bus` does, and `Bus 4` heads the figures of one."""
     return isinstance(header, str) and label_of(header)[:2] in [(key, None) for key in _BUS_KEYS]
+
+
+def is_total(cell: Value | None) -> bool:
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(label_of(cell).key))
 
 
 def has_key(row: SheetRow) -> bool:
@@ -84,6 +90,8 @@ def split_at_header(sheet: Sheet) -> tuple[SheetRow, list[SheetRow]] | None:
     rows = [row for row in sheet.rows if row.number > header.number and row.cells != written]
     if rows and (with_units := _with_units(header, rows[0])):
         header, rows = with_units, [row for row in rows if row.cells != rows[0].cells]
+    if says_hour_ending(sheet, header):
+        header = _with_ends(header)
     return _with_whole_dates(header, rows)
 
 
@@ -136,10 +144,18 @@ def _with_units(header: SheetRow, row: SheetRow) -> SheetRow | None:
     cells = dict(header.cells)
     for k, match in found.items():
         unit = match["unit"] if match else None
-        if unit and (role_of(cells[k]) is None or unit.casefold() == "utc"):
-            # A header loses its punctuation, and 0.5% must not become a half.
-            cells[k] = f"{cells[k]} ({unit.replace('%', 'percent')})"
+        if unit and (role_of(cells[k]) in (None, "value") or unit.casefold() == "utc"):
+            cells[k] = f"{cells[k]} ({unit})"
     return SheetRow(header.number, cells) if cells != header.cells or len(found) > 1 else None
+
+
+def _with_ends(header: SheetRow) -> SheetRow:
+    """Under the title "Hour ending", a header such as `Time` heads ends."""
+    cells = dict(header.cells)
+    for k, cell in header.cells.items():
+        if (found := labelling_of(str(cell))) and found.marks is None:
+            cells[k] = f"hour ending {found.zone}".strip()
+    return SheetRow(header.number, cells)
 
 
 def _with_whole_dates(header: SheetRow, rows: list[SheetRow]) -> tuple[SheetRow, list[SheetRow]]:
@@ -151,6 +167,7 @@ def _with_whole_dates(header: SheetRow, rows: list[SheetRow]) -> tuple[SheetRow,
 
     def joined(row: SheetRow) -> SheetRow:
         words = [str(row.cells[k]).removesuffix(".0") for k in parts if k in row.cells]
+        words = [word for word in words if is_total(word)] or words
         rest = {k: cell for k, cell in row.cells.items() if k not in parts}
         return SheetRow(row.number, rest | ({parts[-1]: "-".join(words)} if words else {}))
 

@@ -1,12 +1,12 @@
 """A cell as a period: its number, the time at which it begins or ends, or both times."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -63,8 +63,7 @@ class Periods:
         Raises `ValueError` if they leave it open whether times are starts or ends.
         """
         self._check_zone(stated.zone)
-        readable = ([text_of(cell) for cell in run if not isinstance(cell, Unreadable)] for run in runs)
-        orders = {tuple(text for text, _ in groupby(run)) for run in readable}
+        orders = _orders(runs)
         texts = {text for order in orders for text in order}
         if all(map(_NUMBER.fullmatch, texts)):
             return self._settled_numbers(stated, orders)
@@ -72,6 +71,25 @@ class Periods:
         if times and all(self._range(text) for text in times) and not all(map(self._has_own_offset, times)):
             return stated._replace(ranges=True)
         return self._settled_times(stated, orders, [clock for text in times if (clock := clock_of(text))])
+
+    def surprises(self, labelling: Labelling, runs: Iterable[Sequence[Value]]) -> Iterator[str]:
+        """What a column that was read by its `settled` labelling means that its sender may not."""
+        orders, starts = _orders(runs), self.day.starts
+        numbers = [found for order in orders for text in order if (found := _NUMBER.fullmatch(text))]
+        hours = [one for one in numbers if labelling.hours or (one["word"] or "").startswith("h")]
+        counted = labelling.counted or (
+            labelling.marks is None and not any(one["word"] in _HOUR_WORDS for one in hours)
+        )
+        if hours and counted and len({start.utcoffset() for start in starts}) > 1:
+            yield (
+                "Clocks change on this day. The hours are counted straight through, and not by the clock, "
+                f"so the last, which begins at {starts[-1]:%H:%M}, is period {len(starts)}."
+            )
+        if (not numbers or labelling.utc) and any(_wraps(self._each(one, labelling)) for one in orders):
+            yield (
+                f"The times do not run in the day's order. Each is read as the {labelling.marks or 'start'} "
+                "of a period of this day, wherever it stands."
+            )
 
     def on_date(self, value: Value, *, ends: bool = False) -> list[int]:
         """With `ends`, also the period that ends as the date begins."""
@@ -115,11 +133,19 @@ class Periods:
         runs, count = [[int(one["number"]) for one in run] for run in found], self.day.periods
         from_midnight = not self.day.starts or (self.day.starts[0].time() == time() and not stated.utc)
         numbers = {number for run in runs for number in run}
+        if stated.hours and stated.utc and stated.marks is None and self._is_off_utc():
+            # These are hours on another clock, so they cannot be taken for the periods' numbers.
+            if (0 in numbers) == (24 in numbers):
+                raise ValueError("is ambiguous; head the column `hour beginning UTC` or `hour ending UTC`")
+            stated = stated._replace(marks="start" if 0 in numbers else "end")
         return stated._replace(
             from_zero=stated.marks is None and numbers == set(range(count)),
             counted=from_midnight and any(run in ([*range(count)], [*range(1, count + 1)]) for run in runs),
             starred=any(one["star"] for run in found for one in run),
         )
+
+    def _is_off_utc(self) -> bool:
+        return any(start.astimezone(UTC).time() != time() for start in self.day.starts[:1])
 
     def _settled_times(
         self, stated: Labelling, orders: set[tuple[str, ...]], clocks: list[Clock]
@@ -192,8 +218,10 @@ class Periods:
         clock = clock_of(f"{number}:00") if 0 <= number - first < 24 else None
         if not (periods := self._by_clock(clock, labelling._replace(marks=marks)) if clock else []):
             raise ValueError(f"is not an hour of this market{self._span()}")
+        if marks == "end" and not labelling.utc:
+            # An hour that ends as clocks go back is named by the time before they do.
+            periods = [t for t in periods if self.day.starts[t].hour + 1 == number] or periods
         if labelling.starred and len(periods) == 2:
-            # The hour that ends as clocks go back shows the same time as the one before it.
             return periods[1:] if found["star"] else periods[:1]
         return periods
 
@@ -242,3 +270,15 @@ class Periods:
             return ""
         span = f"{starts[0]:%Y-%m-%d %H:%M} to {starts[-1]:%Y-%m-%d %H:%M}"
         return f"; its periods begin from {span} in {self.day.time_zone}"
+
+
+def _orders(runs: Iterable[Sequence[Value]]) -> set[tuple[str, ...]]:
+    """The different runs, without a cell that repeats the one before it."""
+    readable = ([text_of(cell) for cell in run if not isinstance(cell, Unreadable)] for run in runs)
+    return {tuple(text for text, _ in groupby(run)) for run in readable}
+
+
+def _wraps(periods: list[int]) -> bool:
+    """Whether they mostly rise, and yet leap back to the day's first."""
+    rises = sum(before < after for before, after in pairwise(periods))
+    return 0 in periods[1:] and 2 * rises >= len(periods) == len(set(periods))

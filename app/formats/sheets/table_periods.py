@@ -9,6 +9,7 @@ from gridclear.app.formats.sheets.columns import label_of
 from gridclear.app.formats.sheets.headers import TITLE_ROWS, Role
 from gridclear.app.formats.sheets.labelling import Labelling, labelling_of
 from gridclear.app.formats.sheets.periods import Periods
+from gridclear.app.formats.sheets.titles import says_hour_ending, says_utc
 
 #: In place of a period that was refused. Its item is still checked, but not for gaps.
 UNKNOWN_PERIOD = -1
@@ -61,7 +62,7 @@ class TablePeriods:
 
     def across(self, headers: dict[int, Value]) -> dict[int, int | None]:
         periods: dict[int, int | None] = dict.fromkeys(headers, UNKNOWN_PERIOD)
-        cells = {k: _WITH_MW.sub("", cell) if isinstance(cell, str) else cell for k, cell in headers.items()}
+        cells = {k: without_mw(cell) if isinstance(cell, str) else cell for k, cell in headers.items()}
         if cells and (labelling := self._settled(min(cells), self._title(), [list(cells.values())])):
             for k, cell in cells.items():
                 try:
@@ -71,10 +72,13 @@ class TablePeriods:
         return periods
 
     def _title(self) -> Labelling | None:
-        """Periods that run across may have a heading such as "Hour ending" above them."""
+        """Periods that run across may have a heading such as "Hour ending" above or before them."""
         above = [row for row in self.sheet.rows[:TITLE_ROWS] if row.number < self.header.number]
-        found = (labelling_of(str(cell)) for row in above[-1:] for cell in row.cells.values())
-        return next((one for one in found if one and one.marks), None)
+        cells = [self.header.cells[k] for k in self.roles.get("id", ())]
+        cells += [cell for row in above[-1:] for cell in row.cells.values()]
+        cells += ["hour ending"] * says_hour_ending(self.sheet, self.header)
+        found = (labelling_of(str(cell)) for cell in cells)
+        return next((one for one in found if one and (one.marks or one.utc)), None)
 
     def _runs(self, k: int) -> Iterable[list[Value]]:
         """A column of periods, item by item."""
@@ -87,16 +91,21 @@ class TablePeriods:
 
     def _settled(self, k: int, stated: Labelling | None, runs: Iterable[list[Value]]) -> Labelling | None:
         """None if the column is refused as a whole."""
-        stated = stated or Labelling()
+        stated, runs = stated or Labelling(), list(runs)
         try:
             settled = self.periods.settled(stated, runs)
         except ValueError as error:
             self.faults.add(self._at(self.header, k), "period", str(error), self.header.cells[k])
             return None
-        if settled.marks != stated.marks:
+        if settled.marks == "end" != stated.marks:
             self.notes.append("The times run on to the end of the day, so each is read as a period's end.")
         if settled.from_zero:
             self.notes.append("The periods are numbered from 0, so 0 is read as the first.")
+        if not settled.utc and self.periods.day.time_zone != "UTC" and says_utc(self.sheet, self.header):
+            self.notes.append(
+                "The title speaks of UTC, but a time is in UTC only if it or its header says so."
+            )
+        self.notes += self.periods.surprises(settled, runs)
         return settled
 
     def _at(self, row: SheetRow, column: int) -> Place:
@@ -107,8 +116,12 @@ def _names_a_period(row: SheetRow, k: int) -> bool:
     return k in row.cells and str(row.cells[k]).casefold() not in _WHOLE_DAY
 
 
+def without_mw(header: str) -> str:
+    return _WITH_MW.sub("", header)
+
+
 def may_be_period(header: str) -> bool:
-    label = label_of(_WITH_MW.sub("", header))
+    label = label_of(without_mw(header))
     return (
         ":" in header
         or label.key.isdecimal()

@@ -19,19 +19,20 @@ from gridclear.app.formats.sheets.columns import (
 from gridclear.app.formats.sheets.headers import (
     Role,
     heads_buses,
+    is_total,
     names_a_field,
     nearest,
     role_of,
 )
 from gridclear.app.formats.sheets.periods import Periods
 from gridclear.app.formats.sheets.resources import Resources
-from gridclear.app.formats.sheets.table_periods import TablePeriods, may_be_period
+from gridclear.app.formats.sheets.table_periods import TablePeriods, may_be_period, without_mw
+from gridclear.app.formats.sheets.titles import check_title_units
 from gridclear.app.formats.sheets.values import read_text
 
 _T = TypeVar("_T")
 UNKNOWN_COLUMN = "correct its spelling or unit, or rename it `notes` to skip it"
 _KEY_ROLES: tuple[Role, ...] = ("id", "period", "date")
-_TOTAL = re.compile("(grand|daily|day|sub)?(totals?|sum|average|avg)(mwh?)?")
 
 
 class Entry(NamedTuple):
@@ -95,6 +96,7 @@ class Table:
 
     def entries(self, collection: str, resources: Resources) -> Iterator[Entry]:
         self._check_headers()
+        self.notes += check_title_units(self.sheet, self.header, self.faults)
         main = label_of(MAIN_SERIES[collection])
         if "id" in self._roles:
             return self._by_rows(collection, main, resources)
@@ -108,19 +110,32 @@ class Table:
         if buses and not ids:
             self._roles["id"], self._by_bus = buses[:1], True
             del self._others[buses[0]]
+        # A corner cell such as "Hour ending" may head the periods beside it, with the ids below.
+        corner = self._roles.get("period", [])[:1]
+        if corner and "id" not in self._roles and self._lists_ids(corner[0]):
+            self._roles["id"] = [self._roles["period"].pop(0)]
         dates = self._roles.get("date", [])
         if "period" not in self._roles and dates and len(set(map(str, self._column(dates[0])))) > 1:
             times = (cell for cell in self._column(dates[0]) if re.search(r"[1-9]0?:[0-9]", str(cell)))
             if any(times):
                 self._roles["period"] = [dates.pop(0)]
 
-    def _drop_totals(self, names: Container[str]) -> None:
-        def is_total(cell: Value | None) -> bool:
-            return isinstance(cell, str) and cell not in names and bool(_TOTAL.fullmatch(label_of(cell).key))
+    def _lists_ids(self, k: int) -> bool:
+        words = (cell for cell in self._column(k) if isinstance(cell, str) and not may_be_period(cell))
+        return any(word in (self.names or ()) and word.casefold() != "all" for word in words)
 
+    def _drop_totals(self, names: Container[str]) -> None:
         keys = [k for role in _KEY_ROLES for k in self._roles.get(role, ())]
-        rows = [row for row in self.rows if not any(is_total(row.cells.get(k)) for k in keys)]
-        others = {k: cell for k, cell in self._others.items() if not is_total(cell)}
+
+        def heads_total(cell: Value | None) -> bool:
+            return is_total(cell) and cell not in names
+
+        def holds_totals(row: SheetRow) -> bool:
+            """A row that names no item or period may have the word anywhere, such as under `notes`."""
+            return any(map(heads_total, [row.cells[k] for k in keys if k in row.cells] or row.cells.values()))
+
+        rows = [row for row in self.rows if not holds_totals(row)]
+        others = {k: cell for k, cell in self._others.items() if not heads_total(cell)}
         if (len(rows), len(others)) != (len(self.rows), len(self._others)):
             self.notes.append("The sheet's totals are not read.")
         self.rows, self._others = rows, others
@@ -189,14 +204,15 @@ class Table:
         # Beside a price, `MW` is a segment's or a step's.
         priced = any("price" in key for key in self.keys())
         for k, cell in self._others.items():
-            label = label_of(str(cell))
+            # `1 (MW)` is a period, where `MW 1` is a segment or a step.
+            label = label_of(bare if (bare := without_mw(str(cell))).isdecimal() else str(cell))
             if label == Label("mw") and not priced:
                 fields[k] = label_of(MAIN_SERIES[collection])
             elif isinstance(cell, str) and label.key in keys_of(collection):
                 fields[k] = label
             elif k not in used:
                 continue
-            elif isinstance(cell, str) and (names_a_field(cell) or not may_be_period(cell)):
+            elif isinstance(cell, str) and ((label.key and names_a_field(cell)) or not may_be_period(cell)):
                 cause = f"is not a column of {collection}; {UNKNOWN_COLUMN}"
                 if close := nearest(cell, header_names(collection)):
                     cause += f". The nearest that would work is `{with_unit(close)}`"
