@@ -12,13 +12,17 @@ from gridclear.app.console.charts import plotly_script
 from gridclear.app.console.framing import Framing
 from gridclear.app.console.pages import HOME
 from gridclear.app.console.routes import (
+    across_days,
     actuals,
+    audit,
     calendars,
     clearings,
     markets,
     mending,
+    new_study,
     participant,
     results,
+    setup,
     sign_in,
     standing,
     studies,
@@ -37,6 +41,10 @@ ROUTERS = [
         calendars,
         standing,
         studies,
+        new_study,
+        across_days,
+        setup,
+        audit,
         upkeep,
     )
 ]

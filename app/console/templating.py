@@ -1,14 +1,19 @@
 """The Jinja environment and its filters. It needs no web framework, so the report uses it too."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
+from functools import cache
 from urllib.parse import quote
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
-from markupsafe import Markup
+from markupsafe import Markup, escape
+
+from gridclear.app.console.labels import label_of
+from gridclear.app.market.wording import names_in_words, periods_in_words
 
 _NOTHING = "–"
 
@@ -29,6 +34,15 @@ def mw(value: float | None, digits: int = 1) -> str:
 def price(value: float | None, digits: int = 2) -> str:
     """A price, without its unit."""
     return _number(value, digits)
+
+
+def figure(value: object) -> str:
+    """A figure of a submission, with every digit that it has."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float | int):
+        return f"{value:z,.15g}".replace("-", "−")
+    return "none" if value is None else str(value)
 
 
 def local_time(moment: datetime | None, zone: str, pattern: str = "%Y-%m-%d %H:%M %Z") -> str:
@@ -52,8 +66,18 @@ def segment(identifier: object) -> str:
     return quote(str(identifier), safe="")
 
 
+def with_code(message: str) -> Markup:
+    """A message, with the names that it puts in backticks shown as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message))))
+
+
 def _number(value: Decimal | float | None, digits: int) -> str:
     return _NOTHING if value is None else f"{value:z,.{digits}f}".replace("-", "−")
+
+
+@cache
+def _time_zones() -> list[str]:
+    return sorted(available_timezones())
 
 
 @pass_context
@@ -61,7 +85,7 @@ def _csrf_field(context: Context) -> Markup:
     return Markup('<input type="hidden" name="csrf" value="{}">').format(context["csrf"])
 
 
-_FILTERS: list[Callable[..., str]] = [money, mw, price, local_time, duration, segment]
+_FILTERS: list[Callable[..., str]] = [money, mw, price, figure, local_time, duration, segment, with_code]
 
 environment = Environment(
     loader=PackageLoader("gridclear.app.console"),
@@ -71,4 +95,10 @@ environment = Environment(
     lstrip_blocks=True,
 )
 environment.filters.update({one.__name__: one for one in _FILTERS})
-environment.globals["csrf_field"] = _csrf_field
+environment.globals.update(
+    csrf_field=_csrf_field,
+    time_zones=_time_zones,
+    label_of=label_of,
+    names_in_words=names_in_words,
+    periods_in_words=periods_in_words,
+)
