@@ -44,7 +44,7 @@ def rush_rows(
     taken, lost = len(seen.acknowledged), count_lost(operator, seen)
     rate = taken / seen.seconds
     yield Measurement(
-        f"Offers acknowledged from {clients} clients", f"{rate:.0f} a second", "200 or more", rate >= 200
+        f"Offers acknowledged from {clients} clients", f"{rate:.0f} a second", "400 or more", rate >= 400
     )
     yield _waits("Wait for the acknowledgement", seen.waits_seconds, 99, 500)
     yield Measurement(

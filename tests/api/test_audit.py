@@ -115,6 +115,8 @@ def test_every_change_leaves_one_event_and_no_secret(either):
         ("study.delete", "m", study),
         ("market.delete", "x", "x"),
     ]
+    post("/markets/import?id=held", examples.CASE | {"held_by_market": ["G1"]})
+    assert news()[-1] == ("state.hold", "held", "G1")
     assert {event["action"] for event in seen} == set(get_args(audit.Action))
     with either.database.read() as tx:
         hashes = [row.secret_hash for row in tx.execute(tables.keys.select())]
