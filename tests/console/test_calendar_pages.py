@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+import sqlalchemy as sa
 
 from tests.calendars.town import DAY_1, DAY_2, DAY_3, ITEMS, Town
 from tests.console.reading import form_of, rows_of, series_of, text_of
@@ -142,6 +143,28 @@ def test_the_publish_page_warns_of_the_next_day_before_anything_is_published(con
     assert (town.get("/audit"), town.get(f"/markets/{first}")["state"]) == (trail, "void")
     assert operator.submit(path, form_of(page, "Publish version 3")).status_code == 409
     assert town.get(f"/markets/{first}")["state"] == "void"
+    accepted = {"accepted": re.search(r'name="accepted" value="(\w+)"', page.text)[1]}
+    assert "Published results" in operator.submit(path, form_of(page, "Publish version 3") | accepted).text
+
+
+@pytest.mark.parametrize("console", ["sqlite", "postgresql"], indirect=True)
+def test_the_publish_page_only_reads(console, town):
+    town.calendar()
+    first, operator = town.run(DAY_1), console.visitor("operator")
+    town.run(DAY_2)
+    console.post(f"/markets/{first}/void", {"reason": "A slip"})
+    path, sent = f"/console/clearings/{console.clear(first)}/publish", []
+    sa.event.listen(sa.Engine, "before_cursor_execute", hear := lambda *call: sent.append(call[2]))
+    try:
+        page = operator.get(path)
+    finally:
+        sa.event.remove(sa.Engine, "before_cursor_execute", hear)
+
+    # The day ends as it did before, so the next one is in step again once this is published.
+    assert "There are no warnings" in page.text
+    assert any("end_states" in one or "frozen_cases" in one for one in sent)
+    assert [one for one in sent if re.match("INSERT|UPDATE|DELETE|BEGIN IMM|SELECT pg_advisory", one)] == []
+    assert "Published results" in operator.submit(path, form_of(page, "Publish version 3")).text
 
 
 @pytest.mark.parametrize("console", ["postgresql"], indirect=True)

@@ -20,7 +20,7 @@ from gridclear.app.market.options import Phase
 from gridclear.app.market.parsing import parse
 from gridclear.app.market.rules import Rules
 from gridclear.app.store.access import Caller
-from gridclear.app.store.bidding.markets import Market, get_market, hold_market
+from gridclear.app.store.bidding.markets import get_market, hold_market
 from gridclear.app.store.errors import Conflict
 from gridclear.app.store.publishing import publications
 from gridclear.app.store.publishing.publications import NewPublication, PublicationReceipt
@@ -109,16 +109,13 @@ def delete_clearing(call: OperatorVisitor, clearing_id: Id) -> Response:
 
 @router.get("/clearings/{clearing_id}/publish")
 def ask_to_publish(request: Request, call: OperatorVisitor, clearing_id: Id) -> Response:
-    with call.database.write() as tx:
+    with call.database.read() as tx:
         warnings = []
-        market = hold_market(tx, clearings.get_clearing(tx, call.caller, clearing_id).market)
+        market = get_market(tx, clearings.get_clearing(tx, call.caller, clearing_id).market)
         if not publications.why_unpublishable(tx, call.caller, clearing_id, market):
-            # Some warnings, such as those about the next day, are known only once it is published.
-            with tx.begin_nested() as trial:
-                warnings = _publish(tx, call.caller, clearing_id, market).warnings
-                trial.rollback()
-    asked = {"warnings": warnings, "accepted": _digest(warnings)}
-    return call.read(lambda tx, who: _page(request, "publish.html", tx, who, clearing_id, **asked))
+            warnings = publications.expected_warnings(tx, call.caller, clearing_id, market)
+        asked = {"warnings": warnings, "accepted": _digest(warnings)}
+        return _page(request, "publish.html", tx, call.caller, clearing_id, **asked)
 
 
 @router.post("/clearings/{clearing_id}/publish")
@@ -136,7 +133,8 @@ def publish_clearing(
             raise Conflict(
                 "The market was published while this page was open. Reload it to see that version."
             )
-        receipt = _publish(tx, who, clearing_id, market)
+        replaces = publications.published_clearing(tx, market)
+        receipt = publications.publish(tx, who, clearing_id, NewPublication(replaces=replaces))
         if receipt.warnings and accepted != _digest(receipt.warnings):
             raise Conflict(
                 "The market has warnings that you have not accepted. Reload this page to see them."
@@ -145,11 +143,6 @@ def publish_clearing(
 
     once = replace(call, idempotency_key=f"console publish {clearing_id} {version}")
     return see_other(f"{HOME}/markets/{once.write(PublicationReceipt, publish).market}")
-
-
-def _publish(tx: Connection, caller: Caller, clearing_id: str, market: Market) -> PublicationReceipt:
-    replaces = publications.published_clearing(tx, market)
-    return publications.publish(tx, caller, clearing_id, NewPublication(replaces=replaces))
 
 
 def _digest(lines: list[str]) -> str:

@@ -1,6 +1,7 @@
 """Whether a market looks fit to clear and publish, before any solver has seen it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -30,6 +31,7 @@ from gridclear.app.store.bidding.revisions import Revision, latest_revisions
 from gridclear.app.store.bidding.rights import market_rights_faults
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.copies import copies_for, latest_standing
+from gridclear.app.store.calendars.states import Carried
 from gridclear.app.store.sql.tables import jobs, markets, resources
 
 # A week, so that a weekend is among them.
@@ -188,13 +190,14 @@ def _state_warnings(tx: Connection, market: Market, adjustments: Adjustments) ->
         yield OUT_OF_STEP
 
 
-def is_out_of_step(tx: Connection, market: Market) -> bool:
-    """Whether a published day began from other states than it would now."""
+def is_out_of_step(tx: Connection, market: Market, carried: Carried | None = None) -> bool:
+    """Whether a published day began from other states than it would now, or would with `carried`."""
     published = tx.execute(IN_FORCE.where(markets.c.id == market.id)).first()
     if published is None:
         return False
     began_from = tx.scalar(sa.select(jobs.c.adjustments).where(jobs.c.id == published.clearing))
-    return began_from != adjustments_of(tx, market).digest()
+    adjustments = adjustments_of(tx, market)
+    return began_from != replace(adjustments, carried=carried or adjustments.carried).digest()
 
 
 def _in_words(

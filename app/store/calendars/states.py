@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -36,7 +37,11 @@ def carried_into(tx: Connection, market: Market) -> Carried:
     if last is None:
         return Carried()
     which = end_states.c.market == last.market, end_states.c.version == last.version
-    stored = tx.execute(sa.select(end_states.c.states).where(*which)).scalar_one()
+    return carried_from(last, tx.execute(sa.select(end_states.c.states).where(*which)).scalar_one(), market)
+
+
+def carried_from(last: Any, stored: dict[str, Any], market: Market) -> Carried:
+    """`last` is the earlier day, as a market or its row, and `stored` has its end states."""
     ended = last.start + timedelta(minutes=last.periods * last.period_minutes)
     gap_hours = (market.start - ended) / timedelta(hours=1)
     holds = {name: HoldTerms.model_validate(one.pop("hold")) for name, one in stored.items() if "hold" in one}
@@ -45,6 +50,11 @@ def carried_into(tx: Connection, market: Market) -> Carried:
 
 
 def keep_end_states(tx: Connection, market: Market, version: int, clearing_id: str, result_id: int) -> None:
+    stored = states_at_end(tx, market, clearing_id, result_id)
+    tx.execute(end_states.insert().values(market=market.id, version=version, states=stored))
+
+
+def states_at_end(tx: Connection, market: Market, clearing_id: str, result_id: int) -> dict[str, Any]:
     # A resource without an offer stays in the list, or missing a day would let it state a new beginning.
     day_hours = market.periods * market.period_hours
     states = {name: state.idle_for(day_hours) for name, state in carried_into(tx, market).states.items()}
@@ -69,8 +79,7 @@ def keep_end_states(tx: Connection, market: Market, version: int, clearing_id: s
                 holds[unit.id] = {"hold": terms.model_dump()}
         elif offer["kind"] == "storage":
             states[offer["id"]] = State(initial_mwh=max(rows[-1].stored_mwh, 0.0))
-    stored = {name: state.figures() | holds.get(name, {}) for name, state in states.items()}
-    tx.execute(end_states.insert().values(market=market.id, version=version, states=stored))
+    return {name: state.figures() | holds.get(name, {}) for name, state in states.items()}
 
 
 def _hold_left(

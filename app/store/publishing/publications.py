@@ -24,7 +24,7 @@ from gridclear.app.store.bidding.readiness import (
     second_bill_warnings,
 )
 from gridclear.app.store.bidding.revisions import submitters
-from gridclear.app.store.calendars.states import keep_end_states
+from gridclear.app.store.calendars.states import carried_from, keep_end_states, states_at_end
 from gridclear.app.store.errors import Conflict, NotFound
 from gridclear.app.store.solving.clearings import clearing_row, result_of, why_outdated
 from gridclear.app.store.solving.results import write_result
@@ -88,6 +88,13 @@ def publish(tx: Connection, caller: Caller, clearing_id: str, new: NewPublicatio
     return PublicationReceipt(**dict(publication), warnings=list(dict.fromkeys(warnings)))
 
 
+def expected_warnings(tx: Connection, caller: Caller, clearing_id: str, market: Market) -> list[str]:
+    """Those that publishing a clearing would give now. It writes nothing and takes no lock."""
+    job = clearing_row(tx, caller, clearing_id)
+    warnings = [*readiness_warnings(tx, caller, market), *clearing_warnings(job)]
+    return list(dict.fromkeys(warnings + _next_day_warnings(tx, market, job)))
+
+
 def void_market(tx: Connection, caller: Caller, market_id: str, voiding: Voiding) -> PublicationReceipt:
     """Issue a version in which nothing is due. The market can then be mended and published again."""
     caller.require("operator")
@@ -141,14 +148,20 @@ def _release_holds(tx: Connection, market: Market) -> None:
     tx.execute(markets.update().where(*onward, held).values(held=None, held_detail=None))
 
 
-def _next_day_warnings(tx: Connection, market: Market) -> list[str]:
+def _next_day_warnings(tx: Connection, market: Market, job: sa.RowMapping | None = None) -> list[str]:
+    """With `job`, as if that clearing were published."""
     if market.calendar is None:
         return []
     later = IN_FORCE.where(
         markets.c.calendar == market.calendar, markets.c.delivery_date > market.delivery_date
     )
     following = tx.execute(later.order_by(markets.c.delivery_date).limit(1)).first()
-    if following is None or not is_out_of_step(tx, get_market(tx, following.market)):
+    if following is None:
+        return []
+    day, carried = get_market(tx, following.market), None
+    if job is not None:
+        carried = carried_from(market, states_at_end(tx, market, job["id"], result_of(job)), day)
+    if not is_out_of_step(tx, day, carried):
         return []
     return [
         f"{following.delivery_date} is published, and its initial states are now out of date. "
