@@ -482,6 +482,10 @@ class Client:
         """Give `initial_hours` and `initial_mw`, or `initial_mwh`, or none to end an override."""
         return self._post(answers.Amendment, "markets", market, "states", id=id, reason=reason, **state)
 
+    def change_rules(self, market: str, rules: Rules | Fields, *, reason: str) -> answers.Market:
+        """Replace the rules that are given, while the gate is open."""
+        return self._post(answers.Market, "markets", market, "rules", rules=_chosen(rules), reason=reason)
+
     def set_reserve_products(
         self, market: str, products: Iterable[ReserveProduct | Fields], *, reason: str
     ) -> answers.Market:

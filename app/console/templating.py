@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 from markupsafe import Markup, escape
 
+from gridclear.app.console.inputs import as_text
 from gridclear.app.console.labels import label_of
 from gridclear.app.market.wording import names_in_words, periods_in_words
 
@@ -96,6 +97,7 @@ environment = Environment(
 )
 environment.filters.update({one.__name__: one for one in _FILTERS})
 environment.globals.update(
+    as_text=as_text,
     csrf_field=_csrf_field,
     time_zones=_time_zones,
     label_of=label_of,

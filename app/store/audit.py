@@ -31,6 +31,7 @@ Action = Literal[
     "market.void",
     "market.reconcile",
     "actuals.upload",
+    "market.change_rules",
     "market.set_products",
     "market.change_network",
     "market.restore_network",

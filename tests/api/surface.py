@@ -13,7 +13,7 @@ ALLOWED = {
         create_calendar change_calendar open_day submit_standing_ftr withdraw_standing_ftr move_gate
         reopen_gate exclude_submission override_state void_market delete_market delete_clearing delete_study
         reconcile_market get_published_result
-        prune_clearings set_reserve_products change_network""",
+        prune_clearings change_rules set_reserve_products change_network""",
     (PARTICIPANT,): """submit_offer submit_bid submit_uncertainty submit_many submit_standing_offer
         submit_standing_bid submit_standing_uncertainty submit_many_standing suggest_declarations""",
     (PARTICIPANT, OPERATOR): """list_participants list_resources get_offer get_bid get_uncertainty get_ftr

@@ -94,12 +94,14 @@ def test_every_change_leaves_one_event_and_no_secret(either):
         *[(f"submission.{action}", "m", "D") for action in ("exclude", "include")],
         *[(f"state.{action}", "m", "G1") for action in ("override", "restore")],
     ]
+    for _ in range(2):
+        post("/markets/m/rules", why | {"rules": {"gap": 0.25}})
     post("/markets/m/reserve-products", why | {"reserve_products": []})
     for rating in ({"limit_mw": 50}, {}):
         post("/markets/m/network-changes", why | {"id": "L"} | rating)
-    changes = "set_products", "change_network", "restore_network"
+    changes = "change_rules", "set_products", "change_network", "restore_network"
     assert news() == [(f"market.{action}", "m", "m") for action in changes]
-    assert [event["detail"]["reason"] for event in seen[-10:]] == ["A reason"] * 10
+    assert [event["detail"]["reason"] for event in seen[-11:]] == ["A reason"] * 11
 
     post("/calendars", examples.CALENDAR)
     operator.patch("/calendars/daily", json={"paused": True}).raise_for_status()

@@ -12,7 +12,7 @@ STORY = """register_participant issue_key list_participants list_keys register_n
     get_ftr list_offers list_bids list_uncertainties list_ftrs withdraw_offer withdraw_bid
     withdraw_uncertainty withdraw_ftr submit_many get_template upload_spreadsheet
     list_revisions move_gate close_market reopen_gate exclude_submission override_state list_initial_states
-    set_reserve_products change_network get_readiness close_market start_clearing cancel_clearing
+    change_rules set_reserve_products change_network get_readiness close_market start_clearing cancel_clearing
     start_clearing list_clearings get_clearing get_case get_result publish_clearing get_prices get_awards
     put_actuals get_actuals list_actuals_revisions reconcile_market get_published_result
     suggest_declarations get_scorecard

@@ -62,6 +62,7 @@ def test_products_outages_and_their_tables(live):
     )
     imported = operator.import_case(case, id="m")
     assert imported.reserve_products[0]["requirement_mw"] == 10
+    assert operator.change_rules("m", {"bus_budget": 0.5}, reason="Calm").rules.bus_budget == 0.5
     operator.set_reserve_products("m", [spin | {"requirement_mw": 12}], reason="Storm")
     assert (
         operator.change_network("m", "L", limit_mw=50, reason="Heat").network_changes["L"]["limit_mw"] == 50

@@ -44,6 +44,7 @@ RULES = {
     "POST /console/markets/{market_id}/states": OPERATOR,
     "POST /console/markets/{market_id}/network-changes": OPERATOR,
     "POST /console/markets/{market_id}/products": OPERATOR,
+    "POST /console/markets/{market_id}/rules": OPERATOR,
     "POST /console/markets/{market_id}/void": OPERATOR,
     "POST /console/markets/{market_id}/delete": OPERATOR,
     "GET /console/calendars": SIGNED_IN,

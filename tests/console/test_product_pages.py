@@ -1,4 +1,4 @@
-from tests.console.reading import form_of
+from tests.console.reading import form_of, rows_of
 from tests.markets import item, line, thermal, tiny
 
 
@@ -47,3 +47,14 @@ def test_a_product_is_added_by_period_taken_into_a_calendar_changed_and_dropped(
     assert calendar["rules"]["price_cap"] == 10_000
     operator.submit("/console/calendars/c/products", form | {"action": "drop"})
     assert console.operator.get("/calendars/c").json()["reserve_products"] == []
+
+
+def test_the_operator_changes_an_open_markets_rules_and_a_trader_sees_what_changed(console):
+    console.load()
+    operator, here = console.visitor("operator"), "/console/markets/m"
+    form = form_of(operator.get(f"{here}/mend"), "Change the rules")
+    operator.submit(f"{here}/rules", form | {"reserve_shortage_price": "700", "reason": "<i>Storm"})
+    page = console.visitor("participant", "owner-D").get(here)
+    assert rows_of(page)[-1][1:] == ["Changed the rules: reserve_shortage_price to 700", "<i>Storm"]
+    console.post("/markets/m/close")
+    assert "Change the rules" not in operator.get(f"{here}/mend").text

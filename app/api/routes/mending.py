@@ -12,6 +12,7 @@ from gridclear.app.store.bidding.mending import (
     NetworkChange,
     ProductsChange,
     Reopening,
+    RulesChange,
     StateOverride,
 )
 from gridclear.app.store.bidding.readiness import Readiness
@@ -25,6 +26,7 @@ router = new_router("mending")
 _GATE = examples.body(later={"gate_closes_at": "2099-05-31T11:00:00-05:00", "reason": "A link was down."})
 _EXCLUSION = examples.body(slip={"collection": "uncertainties", "id": "U1", "reason": "Sent in kW."})
 _OVERRIDE = examples.body(trip={"id": "G1", "initial_hours": 2, "initial_mw": 90, "reason": "As metered."})
+_RULES = examples.body(wider={"rules": {"bus_budget": 1.1}, "reason": "A storm is forecast."})
 _SPIN = {"id": "spin", "direction": "up", "requirement_mw": 20, "shortage_price": 500}
 _PRODUCTS = examples.body(spinning={"reserve_products": [_SPIN], "reason": "A storm is forecast."})
 _OUTAGE = examples.body(derate={"id": "L1", "limit_mw": 120, "reason": "Work on a tower."})
@@ -68,6 +70,12 @@ def override_state(
 ) -> Amendment:
     """Override a thermal or storage unit's initial state."""
     return call.write(Amendment, lambda tx, who: mending.override_state(tx, who, market_id, asked))
+
+
+@router.post("/markets/{market_id}/rules")
+def change_rules(call: OperatorPost, market_id: MarketPath, change: Annotated[RulesChange, _RULES]) -> Market:
+    """Change the rules of a market, or of one day of a calendar, while its gate is open."""
+    return call.write(Market, lambda tx, who: mending.change_rules(tx, who, market_id, change))
 
 
 @router.post("/markets/{market_id}/reserve-products")

@@ -3,8 +3,8 @@
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from gridclear.app.console.forms import Fields, with_moment, with_numbers
-from gridclear.app.console.inputs import filled_in, inputs_of
+from gridclear.app.console.forms import Fields, rule_inputs, with_moment, with_numbers
+from gridclear.app.console.inputs import filled_in, inputs_of, whole_form
 from gridclear.app.console.pages import HOME, MemberVisitor, OperatorVisitor, new_router, render, see_other
 from gridclear.app.console.products import changed_products, product_forms
 from gridclear.app.console.routes.participant.submitted import current_submissions
@@ -14,6 +14,7 @@ from gridclear.app.market.errors import Fault, InputError
 from gridclear.app.market.kinds import COLLECTIONS
 from gridclear.app.market.network_changes import Rating
 from gridclear.app.market.parsing import parse
+from gridclear.app.market.rules import Rules
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding import mending
 from gridclear.app.store.bidding.amendments import Amendment
@@ -24,6 +25,7 @@ from gridclear.app.store.bidding.mending import (
     NetworkChange,
     ProductsChange,
     Reopening,
+    RulesChange,
     StateOverride,
 )
 from gridclear.app.store.bidding.readiness import read_readiness
@@ -57,6 +59,7 @@ def mending_page(request: Request, call: OperatorVisitor, market_id: MarketPath,
         submitted=submitted,
         elements=[one.id for part in (network.lines, network.links, network.interfaces) for one in part],
         rating=inputs_of(Rating, {}),
+        rules=rule_inputs(market.rules),
         products=product_forms(market.reserve_products),
     )
 
@@ -94,6 +97,13 @@ def change_network(call: OperatorVisitor, market_id: MarketPath, fields: Fields)
     change = parse(NetworkChange, filled_in(NetworkChange, fields))
     market = call.write(Market, lambda tx, who: mending.change_network(tx, who, market_id, change))
     return see_other(f"{HOME}/markets/{market_id}/readiness") if market.warnings else _to_market(market_id)
+
+
+@router.post("/markets/{market_id}/rules")
+def change_rules(call: OperatorVisitor, market_id: MarketPath, fields: Fields) -> Response:
+    change = parse(RulesChange, {"rules": whole_form(Rules, fields), "reason": fields.get("reason", "")})
+    call.write(Market, lambda tx, who: mending.change_rules(tx, who, market_id, change))
+    return _to_market(market_id)
 
 
 @router.post("/markets/{market_id}/products")

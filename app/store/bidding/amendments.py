@@ -23,6 +23,7 @@ AmendmentAction = Literal[
     "market.move_gate",
     "market.reopen",
     "market.void",
+    "market.change_rules",
     "market.set_products",
     "market.change_network",
     "market.restore_network",

@@ -40,7 +40,7 @@ class Adjustments:
     overrides: dict[tuple[str, str], Amendment]
     carried: Carried
     terms: dict[str, Any]
-    """The reserve products and the changes to the network, if the market has any."""
+    """The reserve products, and the changes to the network and the rules, if the market has any."""
     excluded_content: dict[tuple[str, str], str]
 
     def exclusion_of(self, submission: Revision[Any]) -> Amendment | None:
@@ -100,11 +100,14 @@ class InitialStates(Model):
 
 def adjustments_of(tx: Connection, market: Market) -> Adjustments:
     exclusions = in_effect(tx, market.id, "submission.exclude", undone_by="submission.include")
+    terms = market.model_dump(include={"reserve_products", "network_changes"}, exclude_defaults=True)
+    for latest in in_effect(tx, market.id, "market.change_rules").values():
+        terms["rules_amendment"] = latest.number
     return Adjustments(
         exclusions,
         in_effect(tx, market.id, "state.override", undone_by="state.restore"),
         carried_into(tx, market),
-        market.model_dump(include={"reserve_products", "network_changes"}, exclude_defaults=True),
+        terms,
         _amended_content(tx, exclusions),
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import StrictBool
 from sqlalchemy import Connection
 
+from gridclear.app.market.caps import price_faults
 from gridclear.app.market.carried_state import State
 from gridclear.app.market.case import Moment
 from gridclear.app.market.errors import Fault, InputError
@@ -14,6 +15,8 @@ from gridclear.app.market.item import Collection
 from gridclear.app.market.network_changes import Rating, rating_faults
 from gridclear.app.market.parsing import parse
 from gridclear.app.market.products import ReserveProducts, product_faults
+from gridclear.app.market.rules import Rules
+from gridclear.app.market.wording import names_in_words
 from gridclear.app.store.access import Caller
 from gridclear.app.store.bidding.amendments import Amendment, Reason, amend
 from gridclear.app.store.bidding.cases import adjustments_of
@@ -26,7 +29,8 @@ from gridclear.app.store.bidding.markets import (
     require_same_directions,
 )
 from gridclear.app.store.bidding.readiness import rights_warnings
-from gridclear.app.store.bidding.revisions import get_submission, stored_item
+from gridclear.app.store.bidding.revisions import get_submission, latest_revisions, stored_item
+from gridclear.app.store.bidding.rights import require_feasible_rights
 from gridclear.app.store.calendars.copies import copy_standing
 from gridclear.app.store.errors import Conflict
 from gridclear.app.store.registry.networks import known_buses
@@ -57,6 +61,12 @@ class StateOverride(State):
 
     id: Id
     """The offer's."""
+    reason: Reason
+
+
+class RulesChange(Model):
+    rules: Rules
+    """The fields that are given replace the market's."""
     reason: Reason
 
 
@@ -118,6 +128,32 @@ def override_state(tx: Connection, caller: Caller, market_id: str, asked: StateO
     # A carried figure is brought within the offer's range, but a typed one outside it is a slip.
     parse(type(offer), offer.model_dump() | figures)
     return amend(tx, caller, market_id, "state.override", asked.reason, submission, **figures)
+
+
+def change_rules(tx: Connection, caller: Caller, market_id: str, change: RulesChange) -> Market:
+    """Only while the gate is open, so that participants can answer the new rules."""
+    market = _unpublished(tx, caller, market_id)
+    if market.state != "open":
+        raise Conflict(f"The gate of {market_id!r} has closed; reopen it, or clear it with other rules.")
+    rules = market.rules.changed(**change.rules.model_dump(exclude_unset=True))
+    if not (changed := {name: new for name, new in rules if new != getattr(market.rules, name)}):
+        return market
+    if beyond := [
+        f"{one.id} of {one.participant}"
+        for one in latest_revisions(tx, market_id)
+        if one.item and price_faults(stored_item(one.collection, one.item), rules)
+    ]:
+        raise Conflict(
+            f"The new price cap or floor would refuse {names_in_words(beyond)}. "
+            "Have those submissions changed or withdrawn first."
+        )
+    _update(tx, market, rules=rules.model_dump())
+    amend(tx, caller, market_id, "market.change_rules", change.reason, **changed)
+    market = get_market(tx, market_id)
+    copy_standing(tx, market)
+    if "line_limits" in changed:
+        require_feasible_rights(tx, market, despite_outages=True)
+    return market
 
 
 def set_products(tx: Connection, caller: Caller, market_id: str, change: ProductsChange) -> Market:

@@ -95,8 +95,8 @@ def why_outdated(tx: Connection, job: sa.RowMapping, market: Market) -> str | No
         return "Submissions have changed since this clearing began; clear the market again."
     if adjustments_of(tx, market).digest() != job["adjustments"]:
         return (
-            "Exclusions or initial states have changed since this clearing began, or the reserve products "
-            "or the network have; clear the market again."
+            "Exclusions or initial states have changed since this clearing began, or the rules, "
+            "the reserve products or the network have; clear the market again."
         )
     return None
 
