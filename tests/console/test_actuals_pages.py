@@ -25,4 +25,5 @@ def test_the_operator_uploads_and_reconciles_and_a_participant_sees_its_own(cons
     assert "Excess up" in wind.get(f"{HERE}/statements/owner-wind").text
     assert "$360.00" in wind.get("/console/scorecard").text
     assert wind.get("/console/scorecard?participant=owner-town").status_code == 403
+    assert 'href="suggested-declarations"' in wind.get(f"{HERE}/upload").text
     assert "too little history" in wind.get(f"{HERE}/suggested-declarations").text

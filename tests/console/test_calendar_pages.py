@@ -225,6 +225,9 @@ def test_a_markets_submissions_are_copied_as_standing_ones_after_a_preview(conso
     town.calendar(without=["east"])
     hourly, path = [50.0 + hour for hour in range(24)], "/console/calendars/c/standing"
     town.submit(town.open(DAY_1), ITEMS["east"] | {"demand_mw": hourly}).raise_for_status()
+    # The newer day has nothing of east's to copy, and west has only its standing submission in either.
+    town.open(DAY_2)
+    assert "Preview the copy" not in console.visitor("participant", "owner-west").get(path).text
     east = console.visitor("participant", "owner-east")
     preview = east.submit(path, form_of(east.get(path), "Preview the copy"))
     assert "west" not in preview.text and console.operator.get("/calendars/c/bids/east").status_code == 404

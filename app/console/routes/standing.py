@@ -17,7 +17,7 @@ from gridclear.app.store.calendars import standing
 from gridclear.app.store.calendars.calendars import get_calendar
 from gridclear.app.store.calendars.days import DateRange
 from gridclear.app.store.errors import Conflict
-from gridclear.app.store.overviews.calendar_overview import markets_like
+from gridclear.app.store.overviews.calendar_overview import markets_to_copy
 from gridclear.app.store.registry.resources import own_resources
 from gridclear.app.store.sql.paging import Window
 from gridclear.app.web.calls import CalendarPath, Call
@@ -47,8 +47,9 @@ def upload_standing(
 ) -> Response:
     """With `from_market`, the caller's submissions to that market are previewed in place of a file."""
     if from_market is not None:
-        if from_market not in call.read(lambda tx, _: markets_like(tx, get_calendar(tx, calendar_id))):
-            raise Conflict(f"The market {from_market!r} does not have this calendar's network and periods.")
+        sources = call.read(lambda tx, who: markets_to_copy(tx, who, get_calendar(tx, calendar_id)))
+        if from_market not in sources:
+            raise Conflict(f"The market {from_market!r} has nothing of yours that fits this calendar.")
         content = template(call, Target(from_market), "xlsx", dated=False)
         sheet = SheetForm.previewing(f"the market {from_market}", content)
     sent, status_code = sheet.send(call, Target(calendar_id, dates_in(fields)))
@@ -78,7 +79,7 @@ def _page(
         calendar = get_calendar(tx, calendar_id)
         pages = [standing.list_standing(tx, call.caller, calendar_id, name, window) for name in COLLECTIONS]
         resources = [] if is_operator else own_resources(tx, call.caller, calendar.network)
-        sources = markets_like(tx, calendar)
+        sources = markets_to_copy(tx, call.caller, calendar)
     rows = [one for page in pages for one in page.items]
     missing: list[Any] = unsubmitted(resources, rows)
     return render(

@@ -12,7 +12,7 @@ from gridclear.app.store.calendars.calendars import Calendar
 from gridclear.app.store.calendars.days import DateRange
 from gridclear.app.store.solving.results import from_cents
 from gridclear.app.store.sql.database import equal_to
-from gridclear.app.store.sql.tables import markets, statements
+from gridclear.app.store.sql.tables import markets, revisions, statements, submissions
 
 
 def latest_published(
@@ -35,8 +35,15 @@ def invoice_totals(tx: Connection, caller: Caller, calendar_id: str, dates: Date
     return {name: from_cents(int(cents)) for name, cents in tx.execute(query.group_by(at.participant))}
 
 
-def markets_like(tx: Connection, calendar: Calendar) -> list[str]:
-    """The ids of those with its network and the periods of its 24-hour day, the newest first."""
+def markets_to_copy(tx: Connection, caller: Caller, calendar: Calendar) -> list[str]:
+    """Those with its network and the periods of its 24-hour day, the newest first.
+
+    Each holds a submission of the caller's, or for the operator an FTR, that is not itself a standing one.
+    """
     terms = {name: getattr(calendar, name) for name in ("network", "periods", "period_minutes")}
-    query = sa.select(markets.c.id).where(*equal_to(markets, **terms))
+    at, is_ftr = revisions.c, revisions.c.collection == "ftrs"
+    own = is_ftr if caller.role == "operator" else ~is_ftr & caller.visible(at.participant)
+    current = sa.select(at.id).join_from(revisions, submissions).where(at.revision == submissions.c.revision)
+    held = current.where(at.market == markets.c.id, own, at.item.is_not(None), at.standing_revision.is_(None))
+    query = sa.select(markets.c.id).where(*equal_to(markets, **terms), held.exists())
     return list(tx.scalars(query.order_by(markets.c.created_at.desc(), markets.c.id)))
