@@ -3,13 +3,17 @@
 import asyncio
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 
 import pytest
+import sqlalchemy as sa
 
-from gridclear.app.store.bidding import submissions
+from gridclear.app.store.bidding import revisions, submissions
 from gridclear.app.store.credentials.keys import authenticate_all
+from gridclear.app.store.sql.database import allow_bulk_work
 from gridclear.app.web import lanes
 from gridclear.app.web.lanes import Lane, Overdue
+from tests.api.conftest import Service
 from tests.markets import item, thermal, tiny
 from tests.stack import wait_until
 
@@ -44,6 +48,17 @@ def test_work_whose_turn_comes_too_late_is_not_done():
     assert done == []
 
 
+def put_as_one_group(service, sent):
+    """The answers to pairs of a client and its bid."""
+    lane = service.app.state.submissions
+    with ThreadPoolExecutor(len(sent)) as pool, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lanes, "_GATHERING_SECONDS", 100)
+        with lane._running:
+            puts = [pool.submit(firm.put, f"/markets/m/bids/{bid['id']}", json=bid) for firm, bid in sent]
+            wait_until(lambda: sum(len(g[0]) for g in list(lane._gathering.values())) == len(sent), "a group")
+        return [put.result() for put in puts]
+
+
 def test_each_submission_of_a_group_gets_its_own_answer_and_its_own_record(either, monkeypatch):
     bids = [item(name, demand_mw=1) for name in "ABCD"]
     either.load(tiny([thermal("G", 10, 99)], bids))
@@ -56,16 +71,11 @@ def test_each_submission_of_a_group_gets_its_own_answer_and_its_own_record(eithe
         ("C", item("D", demand_mw=6)),
         ("C", item("D", demand_mw=7) | {"participant": "owner-C"}),
     ]
-    lane, sizes, together = either.app.state.submissions, [], submissions.submit_together
-    monkeypatch.setattr(lanes, "_GATHERING_SECONDS", 100)
+    sizes, together = [], submissions.submit_together
     monkeypatch.setattr(submissions, "submit_together", lambda *a: sizes.append(len(a[-1])) or together(*a))
 
     def rush():
-        with ThreadPoolExecutor(len(sent)) as pool:
-            with lane._running:
-                puts = [pool.submit(firms[who].put, f"/markets/m/bids/{b['id']}", json=b) for who, b in sent]
-                wait_until(lambda: sum(len(g[0]) for g in list(lane._gathering.values())) == 6, "a group")
-            return [put.result() for put in puts]
+        return put_as_one_group(either, [(firms[who], bid) for who, bid in sent])
 
     answers = rush()
     assert [answer.status_code for answer in answers] == [200, 200, 200, 422, 403, 403]
@@ -83,6 +93,53 @@ def test_each_submission_of_a_group_gets_its_own_answer_and_its_own_record(eithe
     either.post("/markets/m/close")
     assert [answer.status_code for answer in rush()] == [409] * 6
     assert sizes == [6, 6]
+
+
+def two_bidders(service):
+    bids = [item(name, demand_mw=1) for name in "AB"]
+    service.load(tiny([thermal("G", 10, 99)], bids))
+    return [(service.participant(bid["participant"]), bid) for bid in bids]
+
+
+def revisions_of(service):
+    return [one["revision"] for one in service.operator.get("/markets/m/bids").json()["items"]]
+
+
+def test_a_submission_that_breaks_its_group_half_way_fails_alone(either, monkeypatch):
+    sent, note_each = two_bidders(either), revisions.note_each
+
+    def failing_on_a(tx, market, events):
+        note_each(tx, market, events)
+        assert all(subject != "A" for _, _, subject, _ in events)
+
+    monkeypatch.setattr(revisions, "note_each", failing_on_a)
+    assert [answer.status_code for answer in put_as_one_group(either, sent)] == [500, 200]
+    assert revisions_of(either) == [1, 2]
+
+
+def test_a_submission_whose_item_stays_locked_fails_alone(postgres_url):
+    service = Service(postgres_url, database_timeout_seconds=1)
+    with closing(service.database):
+        sent = two_bidders(service)
+        with service.database.write() as tx:
+            allow_bulk_work(tx)
+            tx.exec_driver_sql("SELECT 1 FROM submissions WHERE id = 'A' FOR UPDATE")
+            assert [answer.status_code for answer in put_as_one_group(service, sent)] == [503, 200]
+        assert revisions_of(service) == [1, 2]
+
+
+def test_a_group_whose_commit_is_in_doubt_is_neither_acknowledged_nor_stored_twice(service, monkeypatch):
+    sent, write = two_bidders(service), service.database.write
+
+    @contextmanager
+    def unconfirmed():
+        with write() as tx:
+            yield tx
+        raise sa.exc.OperationalError("COMMIT", None, OSError("no answer"))
+
+    monkeypatch.setattr(service.database, "write", unconfirmed)
+    assert [answer.status_code for answer in put_as_one_group(service, sent)] == [503, 503]
+    assert revisions_of(service) == [2, 2]
 
 
 def test_keys_that_are_checked_together_are_not_mixed_up(either):

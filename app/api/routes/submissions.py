@@ -1,5 +1,6 @@
+import logging
 import re
-from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Path, Query, Request, Response
@@ -17,11 +18,13 @@ from gridclear.app.store.bidding import revisions, submissions
 from gridclear.app.store.bidding.revisions import Receipt, Revision
 from gridclear.app.store.bidding.submissions import Batch, Expected, Receipts
 from gridclear.app.store.errors import Refusal
+from gridclear.app.store.sql.database import Database
 from gridclear.app.store.sql.paging import Page
 from gridclear.app.web.calls import MarketPath, Member, MemberPost, Paged
 from gridclear.app.web.lanes import Lane
 
 router = new_router("submissions")
+log = logging.getLogger(__name__)
 
 
 class OfferRevision(Revision[Offer]):
@@ -71,6 +74,27 @@ def acknowledged(response: Response, receipt: Receipt) -> Receipt:
     return receipt
 
 
+def _store_group(
+    database: Database, market_id: str, collection: Collection, sent: list[tuple[Caller, Item]]
+) -> list[Receipt | None]:
+    """None stands for a submission that is not stored, and must be sent alone for its own answer.
+
+    A failed commit is raised, as it may have taken effect.
+    """
+    with database.write() as tx:
+        try:
+            return submissions.submit_together(tx, market_id, collection, sent)
+        except Refusal:
+            pass
+        except Exception as error:
+            if tx.invalidated or len(sent) == 1:
+                raise
+            # The cause may lie with one of them, such as a wait for its item's lock.
+            log.warning("%d submissions failed together, and are tried one by one: %r", len(sent), error)
+        tx.rollback()
+    return [None] * len(sent)
+
+
 def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> None:
     """The four collections have the same routes. Ids may hold slashes, so nothing follows one in a path."""
     many = f"/markets/{{market_id}}/{collection}"
@@ -97,17 +121,12 @@ def _add_routes(collection: Collection, noun: str, payload: Any, shown: Any) -> 
                 Receipt, lambda tx, who: submissions.submit(tx, who, market_id, collection, item, expected)
             )
 
-        def together(sent: list[tuple[Caller, Item]]) -> list[Receipt | None]:
-            # Sent alone, each gets the refusal that is due to it first.
-            with suppress(Refusal), call.database.write() as tx:
-                return submissions.submit_together(tx, market_id, collection, sent)
-            return [None] * len(sent)
-
         if collection == "ftrs":
             # Testing rights takes a while, and must not hold up the offers and bids.
             return acknowledged(response, await run_in_threadpool(alone))
         receipt = None
         if expected is None:
+            together = partial(_store_group, call.database, market_id, collection)
             receipt = await lane.run_together((market_id, collection), (call.caller, item), together)
         return acknowledged(response, receipt or await lane.run(alone))
 
