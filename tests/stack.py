@@ -118,9 +118,9 @@ class Stack(ExitStack):
         self.callback(process.destroy)
         return process
 
-    def serve(self):
+    def serve(self, program=GRIDCLEAR):
         """Start the API on a free port, which becomes `url`."""
-        process = self.start("serve", "--port", 0)
+        process = self.start("serve", "--port", 0, program=program)
         self.url = process.wait_for(r"Serving on (http://\S+)")[1]
         return process
 

@@ -1,6 +1,8 @@
 """PostgreSQL as it is met in the field: behind proxies, in a failover, and with others' defaults."""
 
 import sqlite3
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
@@ -145,6 +147,32 @@ def test_only_bulk_work_may_outlast_the_timeout(postgres):
             tx.execute(slow)
 
 
+def test_an_idle_connection_that_the_server_closed_does_not_cut_long_work_short(postgres, name, monkeypatch):
+    monkeypatch.setattr("gridclear.app.store.sql.postgres.BRIEF_SECONDS", 1)
+    database = Database(url(postgres, name))
+    with closing(database), ThreadPoolExecutor(1) as pool, database.write() as tx:
+        with database.read() as idle:
+            pid = idle.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+        postgres.sql(f"SELECT pg_terminate_backend({pid})")
+        long_work = pool.submit(tx.exec_driver_sql, "SELECT 7, pg_sleep(1.5)")
+        asleep = f"SELECT 1 FROM pg_stat_activity WHERE datname = '{name}' AND wait_event = 'PgSleep'"
+        wait_until(lambda: long_work.done() or postgres.sql(asleep), "the work to begin")
+        # A connection that has only just been used is not checked.
+        time.sleep(0.1)
+        with database.read() as fresh:
+            assert fresh.exec_driver_sql("SELECT pg_backend_pid()").scalar() != pid
+        assert long_work.result().scalar() == 7
+
+
+#: The command, with less time for running requests to end.
+HASTY = """
+from gridclear.app.cli.main import main
+from gridclear.app.server import service
+service._DRAIN_SECONDS /= 20
+main()
+"""
+
+
 def test_sigterm_ends_serve_while_a_request_waits_for_a_silent_database(
     tmp_path, serve, postgres, relay, name
 ):
@@ -152,7 +180,8 @@ def test_sigterm_ends_serve_while_a_request_waits_for_a_silent_database(
     settings = {"database_url": url(relay, name), "database_timeout_seconds": 3600}
     # With a broker it starts no worker of its own. Nothing here sends a message.
     with Stack(tmp_path, **settings, broker_url=f"redis://127.0.0.1:{relay.port}") as stack:
-        server, waiting = stack.serve(), "SELECT 1 FROM pg_stat_activity WHERE query LIKE 'INSERT INTO part%'"
+        server = stack.serve(program=[sys.executable, "-P", "-c", HASTY])
+        waiting = "SELECT 1 FROM pg_stat_activity WHERE query LIKE 'INSERT INTO part%'"
         relay.trigger = b"INSERT INTO participants"
         with ThreadPoolExecutor(1) as pool:
             pool.submit(stack.client(key).post, "/v1/participants", json={"id": "p"})

@@ -65,7 +65,7 @@ class Pool:
             try:
                 connection.execute("SELECT 1")
             except psycopg.Error as error:
-                self.doubt_connections()
+                # A server may close idle connections, which says nothing against those that are at work.
                 raise sa.exc.InvalidatePoolError from error
         # Such a session stays read-only, though the address may lead to a writable server by now.
         reported = connection.pgconn.parameter_status
