@@ -35,8 +35,9 @@ def screen(request: Request, model: object, document: Any) -> None:
 def _screen_batch(request: Request, batch: dict[str, Any]) -> None:
     caller: Caller = request.state.caller
     [(parameter, target)], key = request.path_params.items(), request.headers.get("idempotency-key")
-    if not _are_ids(target, key or target):
+    if not (ids := _as_ids(target, key or target)):
         return
+    target, key = ids[0], key and ids[1]
     given = {name: items for name in COLLECTIONS if isinstance(items := batch.get(name), list) and items}
     with request.app.state.database.read() as tx:
         # A repeated request gets its first answer, whatever has changed since.
@@ -48,13 +49,14 @@ def _screen_batch(request: Request, batch: dict[str, Any]) -> None:
         for collection, items in given.items():
             named = ((item.get("id"), item.get("participant")) for item in items if isinstance(item, dict))
             if collection != "ftrs":
-                claims = [pair for pair in named if _are_ids(*pair)]
+                claims = [(ids[0], ids[1]) for pair in named if (ids := _as_ids(*pair))]
                 require_own_resources(tx, caller, terms.network, collection, claims)
     require_bearable_items((item for items in given.values() for item in items), terms.periods)
 
 
-def _are_ids(*values: object) -> bool:
+def _as_ids(*values: object) -> tuple[str, ...]:
+    """As validation will read them, with plain spaces. Empty if one is no id."""
     try:
-        return bool(_IDS.validate_python(values))
+        return _IDS.validate_python(values)
     except ValidationError:
-        return False
+        return ()

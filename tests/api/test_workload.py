@@ -10,12 +10,13 @@ from pydantic import TypeAdapter
 from gridclear import InputError, clear_market
 from gridclear.app.api import large_bodies
 from gridclear.app.api.large_bodies import BodyParser
+from gridclear.app.formats.sheets import tables
 from gridclear.app.market import workload
 from gridclear.app.market.case import Case
 from gridclear.app.market.offers import ThermalOffer
 from gridclear.app.store.registry.resources import delete_resource
 from gridclear.app.store.solving.studies import NewStudy
-from tests.markets import ROOT, item, load, outside_file
+from tests.markets import ROOT, item, load, outside_file, thermal, tiny
 from tests.store.congested import CASE, as_operator
 
 JSON = {"Content-Type": "application/json"}
@@ -101,6 +102,28 @@ def test_a_large_batch_that_is_malformed_or_repeated_gets_its_usual_answer(eithe
     first = send({"bids": [bid]}).json()
     as_operator(either.database, delete_resource, network, "demand", "D")
     assert (send({"bids": [bid]}).json(), send({"bids": [bid]}, "new").status_code) == (first, 403)
+
+
+def test_a_large_batch_may_spell_ids_with_no_break_spaces_as_a_small_one_may(service):
+    bid = item("D 1", demand_mw=1)
+    service.load(tiny([thermal("G", 10, 99)], [bid]))
+    firm, body = service.participant(bid["participant"]), json.dumps({"bids": [bid]})
+    pasted = body.replace("D 1", "D\u00a01")
+    for content in (pasted, pasted.ljust(300_000)):
+        answer = firm.post("/markets/m/submissions", content=content, headers=JSON)
+        assert answer.raise_for_status().json()["items"][0]["id"] == "D 1"
+
+
+def test_a_sheet_is_read_only_as_far_as_the_first_figure_of_an_unregistered_id(service, monkeypatch):
+    service.load()
+    firm, read, entry = service.participant("owner-D"), [], tables.Entry
+    monkeypatch.setattr(tables, "Entry", lambda *parts: read.append(parts[0]) or entry(*parts))
+    sheet = "id,bus,period,demand_mw\nblank,b,1,\nX,b,1,\n" + "X,b,2,5\n" * 50 + "D,b,1,5\nD,b,2,five\n"
+    faults = firm.post("/markets/m/uploads", content=sheet).json()["errors"]
+    assert [(fault["row"], fault["field"]) for fault in faults] == [(3, "id"), (55, "demand_mw")]
+    assert "is not registered to you" in faults[0]["message"]
+    # Two rows' id and bus, and one figure.
+    assert read.count("X") == 5
 
 
 @pytest.mark.parametrize("file_format", ["xlsx", "csv"])

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.app.formats.sheets.layouts import NAMING, values_of
+from gridclear.app.formats.sheets.columns import NAMING
+from gridclear.app.formats.sheets.layouts import values_of
 from gridclear.app.market.fields import Model
 
 Figure = bool | float | str | list[bool] | list[float]

@@ -200,3 +200,13 @@ def keys_of(collection: str) -> frozenset[str]:
 NUMBERED_KEYS = frozenset(
     key for model in ITEM_MODELS for key, column in columns_by_key(model).items() if column.numbered
 )
+
+#: The fields that say which item it is. They are no figures.
+NAMING = ("id", "participant", "kind", "bus")
+NAMING_KEYS = frozenset(
+    key
+    for models in MODELS.values()
+    for model in models
+    for key, column in columns_by_key(model).items()
+    if column.name in NAMING
+)

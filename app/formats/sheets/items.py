@@ -8,6 +8,7 @@ from typing import Any
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, refuse_file
 from gridclear.app.formats.sheets.columns import (
     MODELS,
+    NAMING_KEYS,
     Column,
     columns_by_key,
     field_name,
@@ -52,7 +53,6 @@ _NO_CODE_PAGE = "is ambiguous: the file's text encoding is unknown; save it as C
 _COLUMNS = {
     key: column for models in MODELS.values() for one in models for key, column in columns_by_key(one).items()
 }
-_NAMING = {key for key, column in _COLUMNS.items() if column.name in ("id", "participant", "kind", "bus")}
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Reading:
                     self._notes.setdefault((kind, name), {}).update(dict.fromkeys(table.notes))
         for (kind, name), cells in gathered.items():
             # A template's resource that was left blank is not submitted.
-            if self._context.whole_case or any(entry.label.key not in _NAMING for entry, _ in cells):
+            if self._context.whole_case or any(entry.label.key not in NAMING_KEYS for entry, _ in cells):
                 self.found[kind] = self.found.get(kind, 0) + 1
                 self._build(kind, name, cells)
 

@@ -7,6 +7,7 @@ from gridclear.app.formats.sheets.cells import MAX_CELLS
 from gridclear.app.formats.sheets.columns import (
     MEMBER_FIELDS,
     MODELS,
+    NAMING,
     Column,
     columns_of,
     field_name,
@@ -18,7 +19,6 @@ from gridclear.app.market.fields import Model
 from gridclear.app.market.offers import OFFER_KINDS
 
 Rows = list[list[Any]]
-NAMING = ("id", "participant", "kind", "bus")
 #: A template has room for at least this many.
 _ROOM = {"segments": 3, "steps": 1, "startup_steps": 1}
 #: Programs may count on a column's place. So each kind's fields from this one on follow all the others.

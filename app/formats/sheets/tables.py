@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 from gridclear.app.formats.sheets.cells import Faults, Place, Sheet, SheetRow, Value
 from gridclear.app.formats.sheets.columns import (
     MAIN_SERIES,
+    NAMING_KEYS,
     NUMBERED_KEYS,
     Label,
     header_names,
@@ -179,13 +180,17 @@ class Table:
         fields, periods = self._sort_columns(collection)
         periods |= dict.fromkeys(self._roles.get("value", ()))
         at_id = self._roles["id"][0]
+        # One figure is enough to have an id refused as unregistered, so its others are not read.
+        must_be_known = self.names is not None and collection != "ftrs"
+        refused: set[str] = set()
         for row in self.rows:
             if at_id not in row.cells:
                 if row.cells.keys() & {*fields, *periods}:
                     self.faults.add(self._at(row, at_id), "id", "is required in every row")
                 continue
-            if (found := self._item_at(row, at_id, resources)) is None:
+            if (found := self._item_at(row, at_id, resources)) is None or found[0] in refused:
                 continue
+            unregistered = must_be_known and found[0] not in resources.ids.known
             item = found[0], self._at(row, at_id)
             yield Entry(*item, Label("id"), None, *item)
             period, number = self._when.of(row), self._cell(row, "number", _ordinal)
@@ -196,6 +201,9 @@ class Table:
                     if label.number is None and label.key in NUMBERED_KEYS:
                         label = Label(label.key, number)
                     yield Entry(*item, label, period if when is None else when, value, self._at(row, k))
+                    if unregistered and label.key not in NAMING_KEYS:
+                        refused.add(found[0])
+                        break
 
     def _sort_columns(self, collection: str) -> tuple[dict[int, Label], dict[int, int | None]]:
         fields: dict[int, Label] = {}
