@@ -95,7 +95,8 @@ def test_a_template_takes_products_and_comes_back(town):
     assert (error["row"], error["column"]) == (2, "E") and "not a reserve product" in error["message"]
     unsure = "id,up_to_mw,price,fuel\npeak,200,50,газ\n".encode("cp1251")
     assert (
-        "code page" in owner.post(f"/markets/{market}/uploads", content=unsure).json()["errors"][0]["message"]
+        "text encoding is unknown"
+        in owner.post(f"/markets/{market}/uploads", content=unsure).json()["errors"][0]["message"]
     )
 
 

@@ -87,7 +87,7 @@ def test_names_stay_text_and_a_trader_finds_nothing_of_its_rival(console, publis
         return {found for text in texts for found in re.findall(rf"(?<![\d.])(?:{SECRETS})", text)}
 
     assert secrets_in(own) == set()
-    assert secrets_in(everyones) >= {"rival", "8642", "731.7", "123.4", "183.4", "9.87"}
+    assert secrets_in(everyones) >= {"rival", "8,642", "731.7", "123.4", "183.4", "9.87"}
     for holder in (f"markets/{published}", "calendars/c"):
         for collection, ending in (("offers", ""), ("bids", " D"), ("uncertainties", " U")):
             which = {"collection": collection, "id": RIVAL + ending}
