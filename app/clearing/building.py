@@ -1,89 +1,93 @@
-"""States every resource in Pyomo, and compiles the model once to sparse matrices."""
+"""States every resource in Pyomo, a block for each kind, and compiles the model to sparse matrices."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, assert_never
+from typing import Any, TypeVar, assert_never
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.repn.plugins.standard_form import BoundType, LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.model import Ladder, Linear, Model, Requirement, Resource
-from gridclear.app.clearing.resources.demand import add_demand
-from gridclear.app.clearing.resources.link import add_link
-from gridclear.app.clearing.resources.renewable import add_renewable
-from gridclear.app.clearing.resources.shortage import add_product_shortage, add_shortage, reliefs
-from gridclear.app.clearing.resources.storage import add_storage
-from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Term, Terms, Variable
-from gridclear.app.clearing.resources.thermal import add_thermal
+from gridclear.app.clearing.resources.block import Block, Horizon, Variable
+from gridclear.app.clearing.resources.demand import add_bids
+from gridclear.app.clearing.resources.link import add_links
+from gridclear.app.clearing.resources.renewable import add_renewables
+from gridclear.app.clearing.resources.shortage import add_product_shortages, add_shortages, reliefs
+from gridclear.app.clearing.resources.storage import add_stores
+from gridclear.app.clearing.resources.terms import Injection, Term, Terms
+from gridclear.app.clearing.resources.thermal import add_thermals
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Indices, by_period
 from gridclear.app.market.offers import Offer, RenewableOffer, StorageOffer, ThermalOffer
 from gridclear.app.market.products import counted_toward
 
+_Item = TypeVar("_Item")
+
 
 def build_model(case: Case, clock: Clock, relief_only: bool = False) -> Model:
     """`relief_only` makes the model of a diagnosis, in which nothing but shortage has a cost."""
     horizon = Horizon(case.periods, case.period_hours, case.reserve_products)
+    bus_index = {bus.id: k for k, bus in enumerate(case.network.buses)}
+    blocks: list[Block[Any]] = []
+
+    def stated(
+        items: Sequence[_Item], add: Callable[[Block[Any]], Terms], kind: Callable[[_Item], Hashable] = type
+    ) -> list[Resource]:
+        kinds = defaultdict(list)
+        found: dict[int, Resource] = {}
+        for k, item in enumerate(items):
+            kinds[kind(item)].append(k)
+        for positions in kinds.values():
+            clock.check()
+            # HiGHS calls a model without columns empty and does not check its rows, so column 0 is a spare.
+            block = Block([items[k] for k in positions], horizon, blocks[-1].next_column if blocks else 1)
+            blocks.append(block)
+            found.update(zip(positions, _resources(block, add(block), bus_index), strict=True))
+        return [found[k] for k in range(len(items))]
+
+    def by_id(items: Sequence[Any], add: Callable[[Block[Any]], Terms]) -> dict[str, Resource]:
+        return {item.id: resource for item, resource in zip(items, stated(items, add), strict=True)}
+
     allowed = list(reliefs(case, horizon, relief_only))
-    parts: list[tuple[Callable[[Block, Any, Horizon], Terms], Any]] = [
-        (_add_offer, offer) for offer in case.offers
-    ]
-    parts += [(add_demand, bid) for bid in case.bids] + [(add_shortage, relief) for relief in allowed]
     shortage_prices = [
         (one, one.shortage_price or case.rules.reserve_shortage_price) for one in case.reserve_products
     ]
     may_go_short = [(one, price, case.network.buses[0].id) for one, price in shortage_prices if price]
-    parts += [(add_link, link) for link in case.network.links]
-    parts += [(add_product_shortage, unmet) for unmet in may_go_short]
     with PauseGC():
-        model: Any = pyo.ConcreteModel()
-        model.resources = pyo.Block(range(len(parts)))
-        terms = []
-        for block, (add, item) in zip(model.resources.values(), parts, strict=True):
-            clock.check()
-            terms.append(add(block, item, horizon))
-        # The compiler drops a variable that no row or objective uses, but the network's rows come later.
-        # HiGHS calls a model without columns empty and does not check its rows, hence the spare one.
-        model.spare = pyo.Var(bounds=(0, 0))
-        model.every_variable = pyo.Objective(expr=pyo.quicksum(model.component_data_objects(pyo.Var)))
-        form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+        offers, bids = by_id(case.offers, _add_offers), by_id(case.bids, add_bids)
+        shortages = stated(allowed, add_shortages, lambda relief: relief.kind)
+        links, unmet = by_id(case.network.links, add_links), stated(may_go_short, add_product_shortages)
+    product_shortages = {product.id: one for (product, *_), one in zip(may_go_short, unmet, strict=True)}
 
-    column_of = {id(variable): k for k, variable in enumerate(form.columns)}
-    bus_index = {bus.id: k for k, bus in enumerate(case.network.buses)}
-    located = iter(
-        [
-            _locate(*pair, bus_index, column_of, horizon)
-            for pair in zip(model.resources.values(), terms, strict=True)
-        ]
-    )
-    offers, bids = ({item.id: next(located) for item in items} for items in (case.offers, case.bids))
-    shortages = [(relief, next(located)) for relief in allowed]
-    links = {link.id: next(located) for link in case.network.links}
-    product_shortages = {product.id: next(located) for product, *_ in may_go_short}
-    cost = np.zeros(len(form.columns))
-    priced = [*(resource for _, resource in shortages), *product_shortages.values()]
-    priced += [] if relief_only else [*offers.values(), *bids.values()]
-    for resource in priced:
+    count = blocks[-1].next_column if blocks else 1
+    cost, low, high = np.zeros((3, count))
+    integer, period = np.zeros(count, dtype=bool), np.zeros(count, dtype=np.intp)
+    for resource in [*shortages, *unmet, *([] if relief_only else [*offers.values(), *bids.values()])]:
         cost[resource.cost.columns] = resource.cost.factors
-    low, high = np.array([variable.bounds for variable in form.columns], dtype=float).T
-    sense = np.array([row.bound_type for row in form.rows])
-    sign = np.where(sense == BoundType.LOWER, -1.0, 1.0)
-    rhs = sign * np.array(form.rhs, dtype=float)
+    for variable in (one for block in blocks for one in block.variables.values()):
+        at = np.nonzero(variable.columns >= 0)
+        columns = variable.columns[at]
+        low[columns], high[columns] = variable.low[at], variable.high[at]
+        integer[columns], period[columns] = variable.whole, at[1]
+    rules = [rule for block in blocks for rule in block.rules]
+    parts = [
+        sparse.csr_array((one.factors, (one.rows, one.columns)), (len(one.high), count)) for one in rules
+    ]
     model = Model(
         cost=cost,
-        low=np.nan_to_num(low, nan=-np.inf),
-        high=np.nan_to_num(high, nan=np.inf),
-        integer=np.array([variable.is_integer() for variable in form.columns]),
-        matrix=sparse.csc_array(sparse.diags_array(sign) @ form.A),
-        row_low=np.where(sense == BoundType.EQUALITY, rhs, -np.inf),
-        row_high=rhs,
+        low=low,
+        high=high,
+        integer=integer,
+        period=period,
+        matrix=sparse.vstack([sparse.csr_array((0, count)), *parts], format="csr").tocsc(),
+        row_low=np.concatenate([np.empty(0), *(np.where(one.equal, one.high, -np.inf) for one in rules)]),
+        row_high=np.concatenate([np.empty(0), *(one.high for one in rules)]),
         offers=offers,
         bids=bids,
-        shortages=shortages,
+        shortages=list(zip(allowed, shortages, strict=True)),
         links=links,
         product_shortages=product_shortages,
         requirements=_requirements(case, offers, product_shortages),
@@ -130,66 +134,74 @@ def _with_overloads(model: Model, case: Case, cost: float) -> Model:
         low=np.r_[model.low, np.zeros(count)],
         high=np.r_[model.high, np.full(count, np.inf)],
         integer=np.r_[model.integer, np.zeros(count, dtype=bool)],
+        period=np.r_[model.period, np.nonzero(limited)[1]],
         matrix=sparse.hstack([model.matrix, sparse.csc_array((len(model.row_high), count))], format="csc"),
         overloads=np.where(limited, len(model.cost) - 1 + limited.cumsum().reshape(limited.shape), -1),
     )
 
 
-def _add_offer(block: Block, offer: Offer, horizon: Horizon) -> Terms:
-    match offer:
+def _add_offers(block: Block[Any]) -> Terms:
+    first: Offer = block.items[0]
+    match first:
         case ThermalOffer():
-            return add_thermal(block, offer, horizon)
+            return add_thermals(block)
         case RenewableOffer():
-            return add_renewable(block, offer, horizon)
+            return add_renewables(block)
         case StorageOffer():
-            return add_storage(block, offer, horizon)
+            return add_stores(block)
         case _:
-            assert_never(offer)
+            assert_never(first)
 
 
-def _locate(
-    block: Block, terms: Terms, bus_index: dict[str, int], column_of: dict[int, int], horizon: Horizon
-) -> Resource:
-    def columns(variable: Variable | None) -> Indices:
-        return np.array(
-            [] if variable is None else [column_of[id(v)] for v in variable.values()], dtype=np.intp
+def _resources(block: Block[Any], terms: Terms, bus_index: dict[str, int]) -> Iterator[Resource]:
+    """Each item's share of the terms."""
+    none, absent = np.empty(0, np.intp), np.full(block.shape, -1)
+
+    def table(variable: Variable | None) -> Indices:
+        return absent if variable is None else variable.columns
+
+    def linear(parts: list[Injection]) -> list[Linear]:
+        if not parts:
+            return [Linear.joined([], block.shape[1])] * block.shape[0]
+        bus = np.array([[bus_index[name] for name in part.buses] for part in parts]).T
+        columns = np.stack([part.variable.columns for part in parts], axis=1)
+        factors = np.stack([np.broadcast_to(part.factor, block.shape) for part in parts], axis=1, dtype=float)
+        return [
+            Linear(bus[k, has], columns[k, has], factors[k, has])
+            for k, has in enumerate(columns[..., 0] >= 0)
+        ]
+
+    def at_own_bus(pairs: list[tuple[Variable | None, Any]] | list[Term]) -> list[Linear]:
+        return linear([Injection(terms.buses, variable, factor) for variable, factor in pairs if variable])
+
+    def ladders(k: int) -> Iterator[Ladder]:
+        for one in terms.offered:
+            edges, prices = (None if curves is None else curves[k] for curves in (one.edges_mw, one.prices))
+            columns, surcharge = one.variable.columns[k], table(one.surcharge)[k]
+            if columns[0] >= 0 and (prices is None or len(prices)):
+                yield Ladder(
+                    columns, edges, prices, surcharge if surcharge[0] >= 0 else none, one.unserved, one.last
+                )
+
+    injection, cost = linear(terms.injection), at_own_bus(terms.cost)
+    up, down = at_own_bus([(terms.reserve_up, 1.0)]), at_own_bus([(terms.reserve_down, 1.0)])
+    fixed_mw, size_mw = (np.broadcast_to(mw, block.shape) for mw in (terms.fixed_mw, terms.size_mw))
+    own = np.hstack([absent[:, :0], *map(table, block.variables.values())])
+    choices, usage, other_usage = map(table, (terms.choices, terms.usage, terms.other_usage or terms.usage))
+    for k, chosen in enumerate(choices >= 0):
+        yield Resource(
+            bus=bus_index[terms.buses[k]],
+            injection=injection[k],
+            fixed_mw=fixed_mw[k],
+            reserve_up=up[k],
+            reserve_down=down[k],
+            cost=cost[k],
+            products={name: one.columns[k] for name, one in terms.products.items() if one.columns[k, 0] >= 0},
+            ladders=list(ladders(k)),
+            columns=own[k, own[k] >= 0],
+            choices=choices[k, chosen],
+            usage=usage[k, chosen],
+            other_usage=other_usage[k, chosen],
+            size_mw=size_mw.item(k, 0),
+            reported={name: one.columns[k] for name, one in terms.reported.items()},
         )
-
-    def linear(parts: list[Injection]) -> Linear:
-        return Linear(
-            np.array([bus_index[part.bus] for part in parts], dtype=np.intp),
-            np.array([columns(part.variable) for part in parts], dtype=np.intp).reshape(-1, horizon.periods),
-            np.array([np.broadcast_to(part.factor, horizon.periods) for part in parts]).reshape(
-                -1, horizon.periods
-            ),
-        )
-
-    def at_own_bus(pairs: list[Term]) -> Linear:
-        return linear([Injection(terms.bus, *pair) for pair in pairs if pair[0] is not None])
-
-    return Resource(
-        bus=bus_index[terms.bus],
-        injection=linear(terms.injection),
-        fixed_mw=np.broadcast_to(terms.fixed_mw, horizon.periods),
-        reserve_up=at_own_bus([(terms.reserve_up, 1.0)]),
-        reserve_down=at_own_bus([(terms.reserve_down, 1.0)]),
-        cost=at_own_bus(terms.cost),
-        products={name: columns(variable) for name, variable in terms.products.items()},
-        ladders=[
-            Ladder(
-                columns(one.variable),
-                one.edges_mw,
-                one.prices,
-                columns(one.surcharge),
-                one.unserved,
-                one.last,
-            )
-            for one in terms.offered
-        ],
-        columns=np.concatenate([np.empty(0, np.intp), *map(columns, block.component_objects(pyo.Var))]),
-        choices=columns(terms.choices),
-        usage=columns(terms.usage),
-        other_usage=columns(terms.usage if terms.other_usage is None else terms.other_usage),
-        size_mw=terms.size_mw,
-        reported={name: columns(variable) for name, variable in terms.reported.items()},
-    )

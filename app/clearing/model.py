@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,6 +89,8 @@ class Model:
     low: Array
     high: Array
     integer: NDArray[np.bool_]
+    period: Indices
+    """By column."""
     matrix: sparse.csc_array
     row_low: Array
     row_high: Array
@@ -100,7 +103,27 @@ class Model:
     overloads: Indices
     """[normal or emergency limit, period, line]: the column of the MW by which it is passed, or −1."""
 
-    @property
+    @cached_property
+    def by_row(self) -> sparse.csr_array:
+        return self.matrix.tocsr()
+
+    @cached_property
+    def owner(self) -> Indices:
+        """By column, its place in `resources`. A column of no resource has the place after the last."""
+        owner = np.full(len(self.cost), len(self.resources))
+        for k, resource in enumerate(self.resources):
+            owner[resource.columns] = k
+        return owner
+
+    @cached_property
     def resources(self) -> list[Resource]:
         named = (self.offers, self.bids, self.links, self.product_shortages)
         return [*(one for kind in named for one in kind.values()), *(one for _, one in self.shortages)]
+
+
+def row_ranges(matrix: sparse.csr_array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The least and the most that each row can come to, with its columns within these bounds."""
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    ends = matrix.data * low[matrix.indices], matrix.data * high[matrix.indices]
+    least, most = (np.bincount(rows, pick(*ends), matrix.shape[0]) for pick in (np.minimum, np.maximum))
+    return least.astype(float), most.astype(float)

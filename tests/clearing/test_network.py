@@ -2,7 +2,6 @@
 
 import math
 
-import pyomo.environ as pyo
 import pytest
 
 from gridclear.app.clearing import building
@@ -191,11 +190,11 @@ def test_a_shift_factor_lost_to_round_off_does_not_keep_the_loop_going():
 def test_one_variable_may_inject_at_two_buses(monkeypatch):
     """A transfer of 30 MW from a to b, beside the line, leaves it 70 of the 100 MW to carry."""
 
-    def add_transfer(block, offer, horizon):
-        block.mw = pyo.Var(range(horizon.periods), bounds=(30, 30))
-        return Terms("a", [Injection("a", block.mw, -1.0), Injection("b", block.mw)])
+    def add_transfer(block):
+        mw = block.variable(30, 30)
+        return Terms(["a"], [Injection(["a"], mw, -1.0), Injection(["b"], mw)])
 
-    monkeypatch.setattr(building, "add_renewable", add_transfer)
+    monkeypatch.setattr(building, "add_renewables", add_transfer)
     offers = [thermal("G", 20, 200), item("T", kind="renewable", forecast_mw=0)]
     case = tiny(offers, [item("D", "b", demand_mw=100)], buses="ab", lines=[line("L", "ab", 70)])
     clock = Clock(None)

@@ -1,17 +1,16 @@
 """A DC link: it takes power at one bus and gives it at another."""
 
-import pyomo.environ as pyo
-
-from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Offered, Terms, between
+from gridclear.app.clearing.resources.block import Block
+from gridclear.app.clearing.resources.terms import Injection, Offered, Terms
 from gridclear.app.market.network import Link
 
 
-def add_link(block: Block, link: Link, horizon: Horizon) -> Terms:
-    bounds = between(horizon.series(link.min_mw), horizon.series(link.max_mw))
-    block.flow = flow = pyo.Var(range(horizon.periods), bounds=bounds)
+def add_links(block: Block[Link]) -> Terms:
+    flow = block.variable(block.series(lambda link: link.min_mw), block.series(lambda link: link.max_mw))
+    senders, receivers = [link.from_bus for link in block.items], [link.to_bus for link in block.items]
     return Terms(
-        link.from_bus,
-        [Injection(link.from_bus, flow, -1.0), Injection(link.to_bus, flow)],
+        senders,
+        [Injection(senders, flow, -1.0), Injection(receivers, flow)],
         offered=[Offered(flow, last=True)],
         reported={"flow_mw": flow},
     )

@@ -1,59 +1,43 @@
-"""The reserve products that one offer provides. Its own file says what they leave for everything else."""
+"""The reserve products that offers of one kind provide. Its own file says what they leave for the rest."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import (
-    Block,
-    Expression,
-    Horizon,
-    Offered,
-    Term,
-    Terms,
-    Variable,
-    between,
-    reserve_terms,
-)
+from gridclear.app.clearing.resources.block import Block, Expression, Variable
+from gridclear.app.clearing.resources.terms import Offered, Term, Terms, reserve_terms
 from gridclear.app.market.fields import Array
-from gridclear.app.market.offers import BaseOffer
 
 
 class Products:
     def __init__(
-        self,
-        block: Block,
-        offer: BaseOffer,
-        horizon: Horizon,
-        range_mw: Array,
-        ramps_mw_per_hour: tuple[float | None, float | None] = (None, None),
+        self, block: Block[Any], range_mw: Array, ramps_mw_per_hour: Mapping[str, Array] | None = None
     ) -> None:
-        """`range_mw` is how far the offer's output can move, and the ramps are upward and downward."""
+        """`range_mw` is how far each offer's output can move, and the ramps are by direction."""
         self.variables: dict[str, Variable] = {}
+        self.provided = np.zeros(block.shape, dtype=bool)
+        """Where an offer provides any."""
         self._cost: list[Term] = []
-        self._by_direction: dict[str, list[Variable]] = {"up": [], "down": []}
-        ramps = dict(zip(self._by_direction, ramps_mw_per_hour, strict=True))
-        for k, product in enumerate(horizon.products):
-            if product.id not in offer.products or not product.covers(offer.bus):
-                continue
-            cost, cap_mw = reserve_terms(offer.products[product.id], horizon)
-            ramp, minutes = ramps[product.direction], product.response_minutes
-            in_time_mw = math.inf if ramp is None or minutes is None else ramp * minutes / 60
-            most_mw = np.minimum(np.minimum(range_mw, cap_mw), in_time_mw)
-            block.add_component(
-                f"product_{k}", held := pyo.Var(range(horizon.periods), bounds=between(0, most_mw))
+        by_direction: dict[str, list[Expression]] = {"up": [], "down": []}
+        for product in block.horizon.products:
+            eligible = block.each(
+                product.id in one.products and product.covers(one.bus) for one in block.items
             )
+            if not eligible.any():
+                continue
+            cost, cap_mw = reserve_terms(block, (offer.products.get(product.id) for offer in block.items))
+            in_time_mw: float | Array = math.inf
+            if ramps_mw_per_hour and product.response_minutes is not None:
+                in_time_mw = ramps_mw_per_hour[product.direction] * product.response_minutes / 60
+            held = block.variable(0, np.minimum(np.minimum(range_mw, cap_mw), in_time_mw), where=eligible)
             self.variables[product.id] = held
-            self._by_direction[product.direction].append(held)
+            self.provided |= held.columns >= 0
+            by_direction[product.direction].append(held[0])
             self._cost.append((held, cost))
-
-    def up(self, t: int) -> Expression:
-        return sum(held[t] for held in self._by_direction["up"])
-
-    def down(self, t: int) -> Expression:
-        return sum(held[t] for held in self._by_direction["down"])
+        self.up, self.down = sum(by_direction["up"]), sum(by_direction["down"])
 
     def added_to(self, terms: Terms) -> Terms:
         offered = [*terms.offered, *(Offered(held, last=True) for held in self.variables.values())]

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pyomo.environ as pyo
 
-from gridclear.app.clearing.resources.terms import Block, Horizon, Injection, Offered, Terms, between
+from gridclear.app.clearing.resources.block import Block, Horizon
+from gridclear.app.clearing.resources.terms import Injection, Offered, Terms
 from gridclear.app.market.case import Case
 from gridclear.app.market.fields import Array
 from gridclear.app.market.offers import Offer, StorageOffer, ThermalOffer
@@ -66,30 +66,30 @@ def _may_have_to_draw(offer: Offer, horizon: Horizon) -> bool:
     return isinstance(offer, ThermalOffer) and (offer.initial_hours > 0 or bool(np.any(offer.must_run)))
 
 
-def add_product_shortage(block: Block, unmet: tuple[ReserveProduct, float, str], horizon: Horizon) -> Terms:
-    """For a product, its shortage price, and any bus."""
-    product, price, bus = unmet
-    block.short = short = pyo.Var(
-        range(horizon.periods), bounds=between(0, horizon.series(product.requirement_mw))
-    )
+def add_product_shortages(block: Block[tuple[ReserveProduct, float, str]]) -> Terms:
+    """Each item is a product, its shortage price, and any bus."""
+    products, prices, buses = zip(*block.items, strict=True)
+    short = block.variable(0, block.each(block.horizon.series(one.requirement_mw) for one in products))
     return Terms(
-        bus,
-        cost=[(short, price * horizon.hours)],
+        buses,
+        cost=[(short, block.each(prices) * block.horizon.hours)],
         offered=[Offered(short, unserved=1.0, last=True)],
         reported={"mw": short},
     )
 
 
-def add_shortage(block: Block, relief: Relief, horizon: Horizon) -> Terms:
-    block.short = short = pyo.Var(range(horizon.periods), bounds=between(0, relief.most_mw))
-    sign = {"shed": 1.0, "unsupplied": 1.0, "spill": -1.0}.get(relief.kind)
+def add_shortages(block: Block[Relief]) -> Terms:
+    """All the items are of one kind."""
+    kind, buses = block.items[0].kind, [relief.bus for relief in block.items]
+    short = block.variable(0, block.each(relief.most_mw for relief in block.items))
+    sign = {"shed": 1.0, "unsupplied": 1.0, "spill": -1.0}.get(kind)
     return Terms(
-        relief.bus,
-        [Injection(relief.bus, short, sign)] if sign else [],
-        reserve_up=short if relief.kind == "uncovered_up" else None,
-        reserve_down=short if relief.kind == "uncovered_down" else None,
-        cost=[(short, relief.price * horizon.hours)],
+        buses,
+        [Injection(buses, short, sign)] if sign else [],
+        reserve_up=short if kind == "uncovered_up" else None,
+        reserve_down=short if kind == "uncovered_down" else None,
+        cost=[(short, block.each(relief.price for relief in block.items) * block.horizon.hours)],
         # Energy that nobody supplies is the last resort, so in a tie it counts for more than demand shed.
-        offered=[Offered(short, unserved=2.0 if relief.kind == "unsupplied" else 1.0)],
+        offered=[Offered(short, unserved=2.0 if kind == "unsupplied" else 1.0)],
         reported={"mw": short},
     )

@@ -1,28 +1,21 @@
-"""What a resource gives to the market's model."""
+"""What the resources of one kind give to the market's model. Arrays are [item, period]."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from gridclear.app.market.fields import Array, by_period
+from gridclear.app.clearing.resources.block import Block, Variable
+from gridclear.app.market.fields import Array
 from gridclear.app.market.offers import ReserveOffer
-from gridclear.app.market.products import ReserveProduct
 
-#: Pyomo builds these at run time, so they have no static types.
-Block = Any
-Variable = Any
-Expression = Any
-
-#: A variable by period, and its coefficient: one number, or one a period.
+#: A variable, and its coefficient.
 Term = tuple[Variable, float | Array]
 
 
 class Injection(NamedTuple):
-    """`factor` × `variable` MW enter the network at `bus`."""
+    """`factor` × `variable` MW enter the network at each item's one of `buses`."""
 
-    bus: str
+    buses: Sequence[str]
     variable: Variable
     factor: float | Array = 1.0
 
@@ -32,10 +25,10 @@ class Offered:
     """The MW that a variable offers at each of its prices, by which it shares in a tie."""
 
     variable: Variable
-    edges_mw: Array | None = None
-    """[edge, period]: where each price begins, and where the last ends. By default, the variable's bounds."""
-    prices: Array | None = None
-    """[price, period], in $ a MW for the period; needed with `edges_mw`."""
+    edges_mw: Sequence[Array] | None = None
+    """By item, [edge, period]: where each price begins, and where the last ends. By default, its bounds."""
+    prices: Sequence[Array] | None = None
+    """By item, [price, period], in $ a MW for the period; needed with `edges_mw`."""
     surcharge: Variable | None = None
     """What carries the cost beyond the variable's own coefficient, where it has several prices."""
     unserved: float = 0.0
@@ -45,28 +38,15 @@ class Offered:
 
 
 @dataclass(frozen=True)
-class Horizon:
-    """The periods that a model covers."""
-
-    periods: int
-    hours: float
-    """Δ, the length of a period."""
-    products: Sequence[ReserveProduct] = ()
-
-    def series(self, series: float | list[float] | list[bool] | None) -> Array:
-        return by_period(series, self.periods)
-
-
-@dataclass(frozen=True)
 class Terms:
-    """A resource's part in the balance, the reserve and the cost. Both reserves are positive here.
+    """Their part in the balance, the reserve and the cost. Both reserves are positive here.
 
     A constraint may hold one reserve variable at most, as an upper bound on it. The master relies on
     this to raise unpriced reserve to all that can be delivered.
     """
 
-    bus: str
-    """Where `fixed_mw` and the reserves lie. Each injection names its own bus."""
+    buses: Sequence[str]
+    """Where `fixed_mw` and the reserves lie. Each injection names its own buses."""
     injection: list[Injection] = field(default_factory=list)
     fixed_mw: float | Array = 0.0
     reserve_up: Variable | None = None
@@ -76,25 +56,21 @@ class Terms:
     offered: list[Offered] = field(default_factory=list)
     """Whatever can tie, apart from priced reserve."""
     products: Mapping[str, Variable] = field(default_factory=dict)
-    """The MW of each reserve product that it provides."""
+    """The MW of each reserve product that they provide."""
     choices: Variable | None = None
     """The binary variables that are held fixed for pricing."""
     usage: Variable | None = None
-    """By the same index, how much each choice is used. Rounding a relaxation sets the used ones to 1."""
+    """How much each choice is used. Rounding a relaxation sets the used ones to 1."""
     other_usage: Variable | None = None
     """For a choice between two modes, how much the other is used."""
-    size_mw: float = 0.0
+    size_mw: float | Array = 0.0
     """For a unit that is on or off in each period, its capacity. Units of like size are counted together."""
     reported: Mapping[str, Variable] = field(default_factory=dict)
 
 
-def reserve_terms(offer: ReserveOffer | None, horizon: Horizon) -> tuple[Array, Array]:
-    """A reserve offer's cost in $ a MW for the period, and its cap."""
-    offer = offer or ReserveOffer()
-    return horizon.series(offer.price) * horizon.hours, horizon.series(offer.cap_mw)
-
-
-def between(low: float | Array, high: Array) -> Any:
-    """A rule for the bounds of a variable that is indexed by period."""
-    lows, highs = np.broadcast_to(low, high.shape).tolist(), high.tolist()
-    return lambda _, t: (lows[t], highs[t])
+def reserve_terms(block: Block[Any], offers: Iterable[ReserveOffer | None]) -> tuple[Array, Array]:
+    """The cost of each item's reserve offer in $ a MW for the period, and its cap."""
+    unpriced, horizon = ReserveOffer(), block.horizon
+    given = [offer or unpriced for offer in offers]
+    prices = block.each(horizon.series(offer.price) for offer in given)
+    return prices * horizon.hours, block.each(horizon.series(offer.cap_mw) for offer in given)

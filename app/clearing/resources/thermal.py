@@ -4,199 +4,176 @@ The rows carry start and stop terms wherever those are valid (Morales-España, L
 Ostrowski and Watson). They change nothing for a whole commitment, but tighten the relaxation.
 """
 
-from collections.abc import Iterator
-from itertools import chain
+from itertools import zip_longest
 
 import numpy as np
-import pyomo.environ as pyo
+from numpy.typing import NDArray
 
+from gridclear.app.clearing.resources.block import Block, Expression, Variable
 from gridclear.app.clearing.resources.products import Products
-from gridclear.app.clearing.resources.terms import (
-    Block,
-    Expression,
-    Horizon,
-    Injection,
-    Offered,
-    Term,
-    Terms,
-    between,
-    reserve_terms,
-)
+from gridclear.app.clearing.resources.terms import Injection, Offered, Term, Terms, reserve_terms
 from gridclear.app.clearing.resources.thermal_limits import ThermalLimits
 from gridclear.app.market.fields import Array
 from gridclear.app.market.offers import ThermalOffer, whole_periods
 
 
-def add_thermal(block: Block, offer: ThermalOffer, horizon: Horizon) -> Terms:
-    limits, periods = ThermalLimits(offer, horizon), range(horizon.periods)
-    up_cost, up_cap = reserve_terms(offer.reserve_up, horizon)
-    down_cost, down_cap = reserve_terms(offer.reserve_down, horizon)
-    may_be_on = limits.may_be_on.astype(float)
-    block.on = pyo.Var(periods, domain=pyo.Binary, bounds=between(limits.must_be_on.astype(float), may_be_on))
-    block.start = pyo.Var(periods, domain=pyo.Binary, bounds=between(0, may_be_on))
-    block.stop = pyo.Var(periods, domain=pyo.Binary)
-    block.above = pyo.Var(periods, bounds=between(0, limits.span))
-    block.up = pyo.Var(periods, bounds=between(0, np.min([limits.span, limits.ramp_up, up_cap], axis=0)))
-    block.down = pyo.Var(
-        periods, bounds=between(0, np.min([limits.span, limits.ramp_down, down_cap], axis=0))
-    )
-
-    ramps = offer.ramp_up_mw_per_hour, offer.ramp_down_mw_per_hour
-    products = Products(block, offer, horizon, limits.span, ramps)
-    unit = _Unit(block, limits, products)
+def add_thermals(block: Block[ThermalOffer]) -> Terms:
+    offers, hours, units = block.items, block.horizon.hours, _Units(block)
+    units.switching()
+    units.minimum_times()
+    units.capacity()
+    units.ramps()
+    units.reserves()
+    units.product_caps()
+    dearer, min_mw = units.cost_curves(), units.limit("min_mw")
     cost: list[Term] = [
-        (block.on, horizon.series(offer.min_load_cost) * horizon.hours),
-        (block.above, limits.first_price * horizon.hours),
-        (block.start, offer.startup_cost),
-        (block.stop, offer.shutdown_cost),
-        (block.up, up_cost),
-        (block.down, down_cost),
+        (units.on, block.series(lambda offer: offer.min_load_cost) * hours),
+        (units.above, units.limit("first_price") * hours),
+        (units.start, block.each(offer.startup_cost for offer in offers)),
+        (units.stop, block.each(offer.shutdown_cost for offer in offers)),
+        (units.up, units.up_cost),
+        (units.down, units.down_cost),
+        (dearer, hours),
+        *units.cold_starts(),
     ]
-    rows = [
-        unit.switching(),
-        unit.minimum_times(),
-        unit.capacity(),
-        unit.ramps(),
-        unit.reserves(),
-        unit.product_caps(),
-    ]
-    if lines := limits.cost_lines():
-        block.dearer = pyo.Var(periods, domain=pyo.NonNegativeReals)
-        rows += [unit.cost_line(*line) for line in lines]
-        cost.append((block.dearer, horizon.hours))
-    warmer = offer.startup_cost
-    for k, step in enumerate(offer.startup_steps):
-        block.add_component(f"cold_{k}", cold := pyo.Var(periods, bounds=(0, 1)))
-        rows.append(unit.cold_starts(cold, step.hours_off, offer.initial_hours, horizon.hours))
-        cost.append((cold, step.cost - warmer))
-        warmer = step.cost
-    block.rows = pyo.ConstraintList()
-    for row in chain(*rows):
-        block.rows.add(row)
-
-    injection = [Injection(offer.bus, block.on, limits.min_mw), Injection(offer.bus, block.above)]
+    buses = [offer.bus for offer in offers]
+    edges, prices = [one.edges for one in units.limits], [one.prices * hours for one in units.limits]
     terms = Terms(
-        offer.bus,
-        injection,
-        reserve_up=block.up,
-        reserve_down=block.down,
+        buses,
+        [Injection(buses, units.on, min_mw), Injection(buses, units.above)],
+        reserve_up=units.up,
+        reserve_down=units.down,
         cost=cost,
-        offered=[Offered(block.above, limits.edges, limits.prices * horizon.hours, block.component("dearer"))]
-        if offer.segments
-        else [],
-        choices=block.on,
-        usage=block.on,
-        size_mw=max(abs(limits.min_mw).max(), (limits.min_mw + limits.span).max(), 1e-3),
-        reported={"committed": block.on},
+        offered=[Offered(units.above, edges, prices, dearer)],
+        choices=units.on,
+        usage=units.on,
+        size_mw=np.maximum(abs(min_mw), min_mw + units.span).max(axis=1, keepdims=True).clip(min=1e-3),
+        reported={"committed": units.on},
     )
-    return products.added_to(terms)
+    return units.products.added_to(terms)
 
 
-class _Unit:
-    """The constraints of one unit, a method for each rule."""
+class _Units:
+    """The units' variables, and a method for each rule."""
 
-    def __init__(self, block: Block, limits: ThermalLimits, products: Products) -> None:
-        self.block, self.limits, self.products = block, limits, products
-        self.on, self.start, self.stop, self.above = (
-            list(variable.values()) for variable in (block.on, block.start, block.stop, block.above)
-        )
-        self.periods = range(len(self.on))
+    def __init__(self, block: Block[ThermalOffer]) -> None:
+        self.block, self.number, self.require = block, block.number, block.require
+        self.limits = [ThermalLimits(offer, block.horizon) for offer in block.items]
+        self.span, self.at_start, self.before_stop = map(self.limit, ("span", "at_start", "before_stop"))
+        self.min_up = self.limit("min_up")
+        self.was_on_before = (self.limit("was_on") > 0) & (block.period == 0)
+        self.up_cost, up_cap = reserve_terms(block, (offer.reserve_up for offer in block.items))
+        self.down_cost, down_cap = reserve_terms(block, (offer.reserve_down for offer in block.items))
+
+        self.on = block.variable(self.limit("must_be_on"), self.limit("may_be_on"), whole=True)
+        self.start = block.variable(0, self.on.high, whole=True)
+        self.stop = block.variable(0, 1, whole=True)
+        self.above = block.variable(0, self.span)
+        self.up = block.variable(0, np.min([self.span, self.limit("ramp_up"), up_cap], axis=0))
+        self.down = block.variable(0, np.min([self.span, self.limit("ramp_down"), down_cap], axis=0))
+        ramps = {
+            "up": block.series(lambda offer: offer.ramp_up_mw_per_hour),
+            "down": block.series(lambda offer: offer.ramp_down_mw_per_hour),
+        }
+        self.products = Products(block, self.span, ramps)
         #: Output with the upward products: what must obey the ramp up, and the limits at a start and a stop.
-        self.reach = [above + products.up(t) for t, above in enumerate(self.above)]
+        self.reach = self.above[0] + self.products.up
 
-    def switching(self) -> Iterator[Expression]:
-        before = [int(self.limits.was_on), *self.on]
-        for t in self.periods:
-            yield self.on[t] - self.start[t] + self.stop[t] == before[t]
+    def limit(self, name: str) -> Array:
+        return self.block.each(getattr(one, name) for one in self.limits)
 
-    def minimum_times(self) -> Iterator[Expression]:
+    def switching(self) -> None:
+        on = self.on
+        self.require(on[0] - self.start[0] + self.stop[0] - on[-1] == self.number(self.was_on_before))
+
+    def minimum_times(self) -> None:
         """Window inequalities (Rajan and Takriti). An outage cuts the minimum up time short."""
-        since = 0
-        for t in self.periods:
-            if self.limits.available[t]:
-                yield sum(self.start[max(since, t + 1 - self.limits.min_up) : t + 1]) <= self.on[t]
-            else:
-                since = t + 1
-            yield sum(self.stop[max(0, t + 1 - self.limits.min_down) : t + 1]) + self.on[t] <= 1
+        block, available = self.block, self.limit("available")
+        since_outage = block.period - np.maximum.accumulate(np.where(available, -1, block.period), axis=1)
+        starts = block.window(self.start, np.minimum(self.min_up, since_outage))
+        self.require(starts <= self.on[0], available)
+        self.require(block.window(self.stop, self.limit("min_down")) + self.on[0] <= 1)
 
-    def capacity(self) -> Iterator[Expression]:
+    def capacity(self) -> None:
         """Output fits under the start-up and shut-down limits; with upward reserve, under the maximum."""
-        limits = self.limits
-        with_reserve = np.minimum(limits.before_stop + limits.ramp_up, limits.span)
-        for t, bound in enumerate(self._when_on(limits.span, limits.at_start, with_reserve)):
-            yield self.reach[t] + self.block.up[t] <= bound
-        for t, bound in enumerate(self._when_on(limits.span, limits.at_start, limits.before_stop, True)):
-            if limits.before_stop[t] < limits.span[t]:
-                yield self.reach[t] <= bound
+        span, at_start, before_stop = self.span, self.at_start, self.before_stop
+        with_reserve = np.minimum(before_stop + self.limit("ramp_up"), span)
+        self.require(self.reach + self.up[0] <= self._when_on(span, at_start, with_reserve))
+        self.require(self.reach <= self._when_on(span, at_start, before_stop, True), before_stop < span)
 
-    def ramps(self) -> Iterator[Expression]:
-        on, start, above = self.on, self.start, self.above
-        span, rise, fall = self.limits.span.tolist(), self.limits.rise.tolist(), self.limits.fall.tolist()
-        at_start, before_stop = self.limits.at_start.tolist(), self.limits.before_stop.tolist()
-        if self.limits.was_on and rise[0] < span[0]:
-            yield self.reach[0] <= rise[0] * on[0]
-        if self.limits.was_on and fall[0] < 0:
-            yield above[0] >= -fall[0] * on[0]
-        for t in self.periods[1:]:
-            if rise[t] < span[t]:
-                yield self.reach[t] - above[t - 1] <= rise[t] * on[t] + (at_start[t] - rise[t]) * start[t]
-            if fall[t] < span[t - 1]:
-                bound = fall[t] * on[t - 1] + (before_stop[t - 1] - fall[t]) * self.stop[t]
-                yield above[t - 1] - above[t] <= bound
+    def ramps(self) -> None:
+        on, start, stop, above, number = self.on, self.start, self.stop, self.above, self.number
+        span_before, stop_limit = (np.roll(mw, 1, axis=1) for mw in (self.span, self.before_stop))
+        rise, fall = np.minimum(self.limit("rise"), self.span), np.minimum(self.limit("fall"), span_before)
+        self.require(self.reach <= number(rise) * on[0], self.was_on_before & (rise < self.span))
+        self.require(above[0] >= number(-fall) * on[0], self.was_on_before & (fall < 0))
+        later = self.block.period > 0
+        most_rise = number(rise) * on[0] + number(self.at_start - rise) * start[0]
+        self.require(self.reach - above[-1] <= most_rise, later & (rise < self.span))
+        most_fall = number(fall) * on[-1] + number(stop_limit - fall) * stop[0]
+        self.require(above[-1] - above[0] <= most_fall, later & (fall < span_before))
 
-    def reserves(self) -> Iterator[Expression]:
-        limits, up, down = self.limits, self.block.up, self.block.down
-        most_up, most_down = (np.array([variable.ub for variable in side.values()]) for side in (up, down))
-        for t, bound in enumerate(self._when_on(most_up, limits.at_start, most_up)):
-            if 0 < most_up[t] < limits.span[t]:
-                yield up[t] <= bound
-        for t, bound in enumerate(self._when_on(most_down, limits.at_start, limits.before_stop)):
-            yield down[t] + self.products.down(t) <= self.above[t]
-            if 0 < most_down[t] < limits.span[t]:
-                yield down[t] <= bound
+    def reserves(self) -> None:
+        up, down = self.up, self.down
+        self.require(up[0] <= self._when_on(up.high, self.at_start, up.high), self._is_capped(up))
+        self.require(down[0] + self.products.down <= self.above[0])
+        self.require(
+            down[0] <= self._when_on(down.high, self.at_start, self.before_stop), self._is_capped(down)
+        )
 
-    def product_caps(self) -> Iterator[Expression]:
+    def product_caps(self) -> None:
         """A unit that is partly on provides only that part of a product."""
         for held in self.products.variables.values():
-            for t in self.periods:
-                if 0 < held[t].ub < self.limits.span[t]:
-                    yield held[t] <= held[t].ub * self.on[t]
+            self.require(held[0] <= self.number(held.high) * self.on[0], self._is_capped(held))
 
-    def cost_line(
-        self, slope: Array, offset: Array, at_start: Array, before_stop: Array
-    ) -> Iterator[Expression]:
-        dearer, slopes = self.block.dearer, slope.tolist()
-        for t, allowance in enumerate(self._when_on(offset, offset - at_start, offset - before_stop)):
-            if slopes[t]:
-                yield slopes[t] * self.above[t] - dearer[t] <= allowance
+    def cost_curves(self) -> Variable:
+        """The cost above the first segment's price."""
+        lines = [one.cost_lines() for one in self.limits]
+        dearer = self.block.variable(0, np.inf, where=self.block.each(map(bool, lines)))
+        for line in zip_longest(*lines, fillvalue=np.zeros((4, self.block.horizon.periods))):
+            slope, offset, at_start, before_stop = np.array(line).swapaxes(0, 1)
+            allowance = self._when_on(offset, offset - at_start, offset - before_stop)
+            self.require(self.number(slope) * self.above[0] - dearer[0] <= allowance, slope != 0)
+        return dearer
 
-    def cold_starts(
-        self, cold: Block, hours_off: float, initial_hours: float, hours: float
-    ) -> Iterator[Expression]:
-        """A start is cold unless the unit stopped less than `hours_off` before."""
-        window = whole_periods(hours_off, hours)
-        first = 0 if self.limits.was_on else whole_periods(hours_off + initial_hours, hours)
-        for t in self.periods[first:]:
-            yield self.start[t] <= cold[t] + sum(self.stop[max(0, t + 1 - window) : t])
+    def cold_starts(self) -> list[Term]:
+        """For each step, a start is cold unless the unit stopped less than its `hours_off` before."""
+        block, offers, hours = self.block, self.block.items, self.block.horizon.hours
+        warmer = block.each(offer.startup_cost for offer in offers)
+        terms: list[Term] = []
+        for steps in zip_longest(*(offer.startup_steps for offer in offers)):
+            has_step = block.each(step is not None for step in steps)
+            hours_off = [step.hours_off if step else 0 for step in steps]
+            first = block.each(
+                0 if offer.initial_hours > 0 else whole_periods(off + offer.initial_hours, hours)
+                for offer, off in zip(offers, hours_off, strict=True)
+            )
+            cold = block.variable(0, 1, where=has_step)
+            stops = block.window(
+                self.stop, block.each(whole_periods(off, hours) for off in hours_off), skip=1
+            )
+            self.require(self.start[0] <= cold[0] + stops, (has_step > 0) & (block.period >= first))
+            cost = block.each(step.cost if step else 0 for step in steps)
+            terms.append((cold, cost - warmer))
+            warmer = cost
+        return terms
+
+    def _is_capped(self, held: Variable) -> NDArray[np.bool_]:
+        return (held.high > 0) & (held.high < self.span)
 
     def _when_on(
         self, usual: Array, at_start: Array, before_stop: Array, stop_first: bool = False
-    ) -> list[Expression]:
-        """A bound for each period: 0 when off, `usual` when on, and less at a start or before a stop.
+    ) -> Expression:
+        """A bound that is 0 when off, `usual` when on, and less at a start or before a stop.
 
         A unit that can start and stop at once must not lose both margins, so one gives way.
         """
         start_cut, stop_cut = np.maximum(usual - at_start, 0), np.maximum(usual - before_stop, 0)
-        if self.limits.min_up == 1 and stop_first:
-            start_cut = np.maximum(start_cut - stop_cut, 0)
-        elif self.limits.min_up == 1:
-            stop_cut = np.maximum(stop_cut - start_cut, 0)
-        bounds = []
-        for t, (whole, starting, stopping) in enumerate(np.c_[usual, start_cut, stop_cut].tolist()):
-            bound = whole * self.on[t]
-            if starting:
-                bound = bound + -starting * self.start[t]
-            if stopping and t + 1 < len(self.on):
-                bound = bound + -stopping * self.stop[t + 1]
-            bounds.append(bound)
-        return bounds
+        if stop_first:
+            start_cut = np.maximum(start_cut - stop_cut * (self.min_up == 1), 0)
+        else:
+            stop_cut = np.maximum(stop_cut - start_cut * (self.min_up == 1), 0)
+        number = self.number
+        return (
+            number(usual) * self.on[0] - number(start_cut) * self.start[0] - number(stop_cut) * self.stop[1]
+        )

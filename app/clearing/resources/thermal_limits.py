@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridclear.app.clearing.resources.terms import Horizon
+from gridclear.app.clearing.resources.block import Horizon
 from gridclear.app.market.fields import Array
 from gridclear.app.market.offers import ThermalOffer, whole_periods
 
