@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test lint docs bench lock
+.PHONY: install run test test-oldest lint docs bench lock
 
 install: .venv/.installed
 
@@ -11,6 +11,14 @@ run: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# The product's own dependencies are at their lower bounds here. The test tools are the newest that fit.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*(one.replace(">=", "==") for one in project["dependencies"]), sep="\n")' > .venv-oldest/oldest.txt
+	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/oldest.txt --editable ".[dev]"
+	.venv-oldest/bin/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ import platform
 import sys
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 
 from benchmarks.one_run import TOOLS, Run, load, measure
 
@@ -43,6 +44,8 @@ def median_run(tool: str, source: str, arguments: argparse.Namespace) -> Run:
 
 def report(runs: dict[tuple[str, str], Run]) -> str:
     overall = [["Case", "Tool", "Status", "Seconds", "× Egret", "Peak MB", "Cost, $", "Proven gap"]]
+    overall[0].append("First schedule, s")
+    ratios = []
     by_phase = [["Case", *(phase.replace("_", " ").capitalize() for phase in _PHASES)]]
     for (source, tool), run in runs.items():
         name, egret = Path(source).name.removesuffix(".json"), runs.get((source, "egret"))
@@ -53,11 +56,17 @@ def report(runs: dict[tuple[str, str], Run]) -> str:
             (run.peak_mb, ",.0f"),
             (run.cost, ",.0f"),
             (run.gap, ".3%"),
+            (run.first_schedule_seconds, ".2f"),
         )
+        if tool == "gridclear" and ratio:
+            ratios.append(ratio)
         overall.append([name, tool, run.status, *(_shown(*figure) for figure in figures)])
         if tool == "gridclear" and run.phases:
             by_phase.append([name, *(f"{run.phases.get(phase, 0):.2f}" for phase in _PHASES)])
-    return f"{table(overall)}\n\n{table(by_phase)}"
+    parts = [table(overall), table(by_phase)]
+    if len(ratios) > 1:
+        parts.append(f"× Egret on {len(ratios)} cases: median {median(ratios):.2f}, worst {max(ratios):.2f}")
+    return "\n\n".join(parts)
 
 
 def table(rows: list[list[str]]) -> str:

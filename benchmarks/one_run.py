@@ -32,6 +32,7 @@ class Run:
     cost: float | None = None
     gap: float | None = None
     phases: dict[str, float] = field(default_factory=dict)
+    first_schedule_seconds: float | None = None
 
 
 def load(source: str) -> Case:
@@ -93,7 +94,9 @@ def _run(tool: str, case: Case, cap_seconds: float, threads: int) -> Run:
             raise
         return Run(f"over {cap_seconds:g} s")
     phases = {work: spent for work, spent in result.seconds.items() if work != "total"}
-    return Run(result.status, time.perf_counter() - began, _peak_mb(), result.cost, result.gap, phases)
+    first = next((step.seconds for step in result.rounds if step.upper_bound is not None), None)
+    seconds = time.perf_counter() - began
+    return Run(result.status, seconds, _peak_mb(), result.cost, result.gap, phases, first)
 
 
 def _peak_mb() -> float:

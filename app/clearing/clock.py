@@ -26,6 +26,10 @@ class Clock:
     def remaining(self) -> float:
         return self.deadline - self.elapsed
 
+    def stop(self) -> None:
+        """End the work of every thread."""
+        self.deadline = -math.inf
+
     def check(self) -> None:
         if self.remaining <= 0:
             raise OutOfTime

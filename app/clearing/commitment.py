@@ -2,7 +2,10 @@
 
 import contextlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from queue import SimpleQueue
 from typing import Any
 
 import highspy
@@ -11,10 +14,14 @@ import numpy as np
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.clock import OutOfTime
 from gridclear.app.clearing.master import Master, Restriction
+from gridclear.app.clearing.model import row_ranges
 from gridclear.app.market.fields import Array
 
 WHOLE = 1e-6
 """A choice this close to 0 or 1 is whole."""
+
+#: The lower and the upper bound of every column.
+Box = tuple[Array, Array]
 
 # A dive is a heuristic already. These would spend most of its time on heuristics within it.
 _DIVE_OPTIONS = {
@@ -35,6 +42,7 @@ class Commitment:
     """None if no solution was found."""
     bound: float
     """No solution of this MIP costs less. Infinite if there is none."""
+    solution: Array | None = None
 
 
 def neighbourhood(master: Master, relaxed: Array, best: Array | None) -> Restriction:
@@ -46,41 +54,100 @@ def neighbourhood(master: Master, relaxed: Array, best: Array | None) -> Restric
     return Restriction(np.where(is_free, master.free.low, whole), np.where(is_free, master.free.high, whole))
 
 
+def held_to(master: Master, within: Restriction) -> Box:
+    low, high = master.model.low.copy(), master.model.high.copy()
+    low[master.choices], high[master.choices] = within.low, within.high
+    return low, high
+
+
 class Program:
     """A copy of the master with whole choices. It shares nothing with it, so it can run on another thread."""
 
-    def __init__(
-        self, master: Master, gap: float, start: Array | None, within: Restriction | None = None
-    ) -> None:
-        self._choices, self._clock = master.choices, master.clock
-        master.restrict(within or master.free)
+    def __init__(self, master: Master, gap: float, start: Array | None, box: Box | None = None) -> None:
+        """A `box` makes it a dive: the columns keep within those bounds, and its work is limited."""
+        model = master.model
+        self._choices, self._clock, self._stopped = master.choices, master.clock, False
+        if box is None:
+            master.restrict(master.free)
+            self._solver = highs.new_solver()
+            self._solver.passModel(master.solver.getLp())
+            self._held, self._columns = np.zeros(len(model.cost)), np.arange(len(model.cost))
+        else:
+            free = box[0] < box[1]
+            free[0] = True  # The spare column: HiGHS checks no row of a model without columns.
+            self._held, self._columns = np.where(free, 0, box[0]), np.flatnonzero(free)
+            self._solver = self._without_held_columns(master, box)
+            highs.tune(self._solver, **_DIVE_OPTIONS)
         # HiGHS's own parallel search would tie the result to the machine's number of cores.
-        self._solver = solver = highs.new_solver(
-            mip_rel_gap=gap, parallel="off", **(_DIVE_OPTIONS if within else {})
-        )
-        solver.passModel(master.solver.getLp())
-        highs.set_integer(solver, master.model.integer)
+        highs.set_options(self._solver, mip_rel_gap=gap, parallel="off")
+        highs.set_integer(self._solver, model.integer[self._columns])
         if start is not None:
-            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+            count = len(self._columns)
+            self._solver.setSolution(count, np.arange(count, dtype=np.int32), start[self._columns])
 
-    def watch(self, on_solution: Callable[[Array], None], enough: Callable[[float], bool]) -> None:
-        """Report each better commitment as it is found, and stop once `enough` likes the lower bound."""
+    def _without_held_columns(self, master: Master, box: Box) -> highs.Highs:
+        matrix, row_low, row_high = master.all_rows()
+        taken, columns = matrix @ self._held, self._columns
+        matrix, row_low, row_high = matrix[:, columns], row_low - taken, row_high - taken
+        low, high = box[0][columns], box[1][columns]
+        least, most = row_ranges(matrix, low, high)
+        rows = np.flatnonzero((least < row_low - WHOLE) | (most > row_high + WHOLE))
+        cost = master.model.cost
+        solver = highs.new_model(cost[columns], low, high, matrix[rows], row_low[rows], row_high[rows])
+        solver.changeObjectiveOffset(float(cost @ self._held))
+        return solver
 
-        def found(event: Any) -> None:
-            on_solution(np.array(event.data_out.mip_solution)[self._choices].round())
+    def solve(
+        self,
+        on_solution: Callable[[Array], None] | None = None,
+        enough: Callable[[float], bool] | None = None,
+    ) -> Commitment:
+        """At the deadline it gives what it has. It also stops once `enough` likes the lower bound.
 
-        self._solver.cbMipImprovingSolution.subscribe(found)
-        self._solver.cbMipInterrupt.subscribe(
-            lambda event: event.interrupt(enough(event.data_out.mip_dual_bound))
-        )
+        `on_solution` gets each better commitment, while the solver waits. HiGHS swallows whatever a callback
+        raises, even Ctrl-C. So it runs on a thread of its own, and its callbacks only pass messages here.
+        """
+        calls: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
+        answers: SimpleQueue[object] = SimpleQueue()
 
-    def solve(self) -> Commitment:
-        """At the deadline it gives what it has."""
+        def ask(function: Callable[[Any], object], argument: object) -> object:
+            calls.put(partial(function, argument))
+            return self._stopped or answers.get()
+
+        def interrupt(event: Any) -> None:
+            ended = self._stopped or self._clock.remaining <= 0
+            event.interrupt(bool(ended or (enough and ask(enough, event.data_out.mip_dual_bound))))
+
+        self._solver.cbMipInterrupt.subscribe(interrupt)
+        if on_solution:
+            self._solver.cbMipImprovingSolution.subscribe(
+                lambda event: ask(
+                    on_solution, self._whole(event.data_out.mip_solution)[self._choices].round()
+                )
+            )
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                solving = thread.submit(self._solved)
+                solving.add_done_callback(lambda _: calls.put(None))
+                while call := calls.get():
+                    answers.put(call())
+            finally:
+                self._stopped = True
+                answers.put(True)
+        return solving.result()
+
+    def _solved(self) -> Commitment:
         with contextlib.suppress(OutOfTime):
-            if not highs.solve(self._solver, self._clock):
+            if not highs.solve(self._solver, self._clock, whole=True):
                 return Commitment(None, np.inf)
         info = self._solver.getInfo()
         bound = info.mip_dual_bound if info.valid else -np.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Commitment(None, bound)
-        return Commitment(np.array(self._solver.getSolution().col_value)[self._choices].round(), bound)
+        solution = self._whole(self._solver.getSolution().col_value)
+        return Commitment(solution[self._choices].round(), bound, solution)
+
+    def _whole(self, values: Array) -> Array:
+        solution = self._held.copy()
+        solution[self._columns] = values[: len(self._columns)]
+        return solution

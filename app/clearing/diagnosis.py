@@ -29,7 +29,7 @@ def relief_case(case: Case) -> Case:
     return case.with_rules(shortage_price=100.0, reserve_shortage_price=1.0, gap=0.01)
 
 
-def diagnose(grid: Grid, relieved: Outcome, units: list[UnitLimit]) -> Diagnosis:
+def diagnose(grid: Grid, relieved: Outcome, units: list[UnitLimit], periods_alone: bool = False) -> Diagnosis:
     """From the outcome of `relief_case`. The lines to blame are those that it puts a price on."""
     products = {name: one.shortage_mw for name, one in relieved.products.items() if any(one.shortage_mw)}
     short = {shortage.period for shortage in relieved.shortages}
@@ -55,6 +55,10 @@ def diagnose(grid: Grid, relieved: Outcome, units: list[UnitLimit]) -> Diagnosis
     for cause, words in _UNIT_LIMITS.items():
         if offers := [limit.offer for limit in units if limit.cause == cause]:
             sentences.append(f"It is held back by the {words} of {names_in_words(offers)}.")
+    if periods_alone:
+        sentences.append(
+            "Each of these periods fails even by itself, so the whole day may fall further short."
+        )
     summary = " ".join([_VERDICT, *sentences])
     return Diagnosis(
         summary=summary,

@@ -4,11 +4,12 @@ import math
 
 from gridclear.app.clearing.building import build_model
 from gridclear.app.clearing.clock import Clock, OutOfTime
-from gridclear.app.clearing.diagnosis import diagnose, diagnose_loop_flows, relief_case
+from gridclear.app.clearing.diagnosis import diagnose, diagnose_loop_flows, relief_case, shortages_in_words
 from gridclear.app.clearing.loop import Loop
 from gridclear.app.clearing.master import Master
 from gridclear.app.clearing.opportunity import lost_opportunities
 from gridclear.app.clearing.outcome import after_the_draw, read_outcome, with_lost_opportunities
+from gridclear.app.clearing.periods import is_sizeable, periods_alone
 from gridclear.app.clearing.prices import Prices
 from gridclear.app.clearing.progress import Reporter
 from gridclear.app.clearing.schedules import Schedule, Schedules
@@ -77,6 +78,9 @@ def _commit(
         except OutOfTime:
             if schedules.best is None:
                 raise
+        except BaseException:
+            clock.stop()
+            raise
     return schedules
 
 
@@ -104,22 +108,38 @@ def _diagnosis(case: Case, grid: Grid, threads: int, reporter: Reporter) -> Diag
     reporter.announce("diagnosis")
     budget = Clock(min(reporter.clock.remaining, _DIAGNOSIS_SECONDS))
 
-    def relieve(changed: Case) -> Outcome | None:
+    def relief_master(changed: Case) -> tuple[Master, Reporter]:
         budget.check()
         silent = Reporter(Clock(budget.remaining))
-        master = _master(changed, grid, silent, relief_only=True)
+        return _master(changed, grid, silent, relief_only=True), silent
+
+    def relieve_day(changed: Case) -> Outcome | None:
+        master, silent = relief_master(changed)
         schedules = _commit(changed, master, ClearingOptions(threads=threads), silent)
         if (best := schedules.best) is None:
             return None
         return read_outcome(changed, master, Decision(best, best.point), schedules.bounds.lower)
 
+    def relieve_periods(changed: Case) -> Outcome | None:
+        master, _ = relief_master(changed)
+        if not is_sizeable(master.model):
+            return None
+        separator = Separator(master, uncertainty_sets(changed, grid), changed.rules.scheme == "robust")
+        with new_pool(threads) as pool:
+            if (alone := periods_alone(master, separator, pool)) is None:
+                return None
+        point, _ = alone
+        return read_outcome(changed, master, Decision(Schedule(point, {}, 0.0), point), point.cost)
+
     case = relief_case(case)
     with reporter.clock.timing("diagnosis"):
         try:
-            relieved = relieve(case)
+            if (alone := relieve_periods(case)) and shortages_in_words(alone):
+                return diagnose(grid, alone, limiting_units(case, alone, relieve_periods), periods_alone=True)
+            relieved = relieve_day(case)
         except OutOfTime:
             summary = "The market cannot be served. Time ran out before the cause was found."
             return Diagnosis(summary=summary, shortages=[], bottlenecks=[])
         if relieved is None:
             return diagnose_loop_flows(grid)
-        return diagnose(grid, relieved, limiting_units(case, relieved, relieve))
+        return diagnose(grid, relieved, limiting_units(case, relieved, relieve_day))

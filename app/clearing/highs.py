@@ -28,13 +28,33 @@ def new_solver(**options: object) -> Highs:
 
 def set_options(solver: Highs, **options: object) -> None:
     for name, value in options.items():
-        _checked(solver.setOptionValue(name, value), f"the option {name}")
+        if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise ClearingError(
+                f"HiGHS {solver.version()} refuses the option {name}; install another highspy"
+            )
+
+
+def tune(solver: Highs, **options: object) -> None:
+    """Set options that only save time. Those that this version of HiGHS lacks are left out."""
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+
+
+def add_used_columns(
+    solver: Highs, cost: Array, low: Array, high: Array, matrix: sparse.csc_array
+) -> Indices:
+    """Columns with entries in the rows that are there."""
+    first, starts, rows = (
+        solver.getNumCol(),
+        matrix.indptr[:-1].astype(np.int32),
+        matrix.indices.astype(np.int32),
+    )
+    _checked(solver.addCols(len(cost), cost, low, high, matrix.nnz, starts, rows, matrix.data), "columns")
+    return np.arange(first, first + len(cost))
 
 
 def add_columns(solver: Highs, cost: Array, low: Array, high: Array) -> Indices:
-    first, none = solver.getNumCol(), np.empty(0, np.int32)
-    _checked(solver.addCols(len(cost), cost, low, high, 0, none, none, np.empty(0)), "columns")
-    return np.arange(first, first + len(cost))
+    return add_used_columns(solver, cost, low, high, sparse.csc_array((0, len(cost))))
 
 
 def add_rows(solver: Highs, matrix: Any, low: Array, high: Array) -> None:
@@ -47,9 +67,10 @@ def set_bounds(solver: Highs, columns: Indices, low: Array, high: Array) -> None
     _checked(solver.changeColsBounds(len(columns), columns.astype(np.int32), low, high), "bounds")
 
 
-def set_costs(solver: Highs, cost: Array) -> None:
-    """Of all the columns."""
-    _checked(solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost), "costs")
+def set_costs(solver: Highs, cost: Array, columns: Indices | None = None) -> None:
+    """By default, of all the columns."""
+    columns = np.arange(len(cost)) if columns is None else columns
+    _checked(solver.changeColsCost(len(cost), columns.astype(np.int32), cost), "costs")
 
 
 def set_row_bounds(solver: Highs, low: Array, high: Array) -> None:
@@ -71,12 +92,16 @@ def set_integer(solver: Highs, integer: NDArray[np.bool_]) -> None:
     solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
 
 
-def solve(solver: Highs, clock: Clock) -> bool:
-    """Solve, up to a MIP's own limits. False means infeasible; raises `OutOfTime` at the deadline."""
+def solve(solver: Highs, clock: Clock, whole: bool = False) -> bool:
+    """Solve, up to a MIP's own limits. False means infeasible; raises `OutOfTime` at the deadline.
+
+    `whole` says that the model has integer columns.
+    """
     for _ in range(2):
         clock.check()
-        # HiGHS holds its time limit against all of an instance's runs together.
-        solver.setOptionValue("time_limit", solver.getRunTime() + max(clock.remaining, 0.0))
+        # HiGHS holds an LP's time limit against all of the instance's runs, and a MIP's against this one.
+        spent = 0.0 if whole else solver.getRunTime()
+        solver.setOptionValue("time_limit", spent + max(clock.remaining, 0.0))
         solver.run()
         status = solver.getModelStatus()
         if status == Status.kTimeLimit:
@@ -87,6 +112,13 @@ def solve(solver: Highs, clock: Clock) -> bool:
         solver.clearSolver()
         solver.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
     raise ClearingError(f"the solver failed: {solver.modelStatusToString(status)}")
+
+
+def solve_warm(solver: Highs, clock: Clock, cutoff: float) -> bool:
+    """Solve an LP from its basis. False also if it is found to cost more than `cutoff`."""
+    # A cold solve takes fewer iterations than there are rows. A warm one that takes more has stalled.
+    set_options(solver, objective_bound=cutoff, simplex_iteration_limit=solver.getNumRow() + 1000)
+    return solve(solver, clock)
 
 
 def _checked(status: object, what: str) -> None:

@@ -1,6 +1,5 @@
 """The master problem: the resources, the balances, and the network rows generated so far."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -46,6 +45,11 @@ class LpRow:
     high: float
     effect: PriceEffect | None = None
 
+    def room(self, solution: Array) -> float:
+        """How far it is from its nearer bound."""
+        level = self.factors @ solution[self.columns]
+        return float(min(self.high - level, level - self.low))
+
     def fingerprint(self) -> int:
         """The same for a row that is found again."""
         return hash(
@@ -58,13 +62,26 @@ class LpRow:
         )
 
 
+def matrix_of(rows: list[LpRow], columns: int) -> tuple[sparse.csr_array, Array, Array]:
+    """With the rows' lower and upper bounds."""
+    starts = np.cumsum([0, *(len(row.columns) for row in rows)])
+    factors = np.concatenate([row.factors for row in rows])
+    factors[abs(factors) <= 1e-9] = 0  # Round-off in shift factors, which HiGHS would drop too.
+    indices = np.concatenate([row.columns for row in rows])
+    matrix = sparse.csr_array(
+        (factors, indices.astype(np.int32), starts.astype(np.int32)), (len(rows), columns)
+    )
+    matrix.sum_duplicates()  # One variable may inject at several buses.
+    matrix.eliminate_zeros()
+    return matrix, np.array([row.low for row in rows]), np.array([row.high for row in rows])
+
+
 @dataclass(frozen=True)
 class Restriction:
-    """Bounds on the choices (commitments and storage modes), and on sums of them by their positions."""
+    """Bounds on the choices (commitments and storage modes)."""
 
     low: Array
     high: Array
-    counts: Mapping[tuple[int, ...], tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -100,7 +117,6 @@ class Master:
         self.restriction = self.free
         self._held: Array | None = None
         self._choice_sizes = abs(model.matrix[:, self.choices]).sum(axis=0)
-        self._count_rows: dict[tuple[int, ...], int] = {}
         self.fixed_mw = np.zeros((grid.periods, len(grid.bus_index)))
         for resource in resources:
             self.fixed_mw[:, resource.bus] += resource.fixed_mw
@@ -126,22 +142,22 @@ class Master:
     def add(self, rows: list[LpRow]) -> None:
         if not rows:
             return
-        starts = np.cumsum([0, *(len(row.columns) for row in rows)])
-        factors = np.concatenate([row.factors for row in rows])
-        factors[abs(factors) <= 1e-9] = 0  # Round-off in shift factors, which HiGHS would drop too.
-        matrix = sparse.csr_array(
-            (factors, np.concatenate([row.columns for row in rows]), starts),
-            (len(rows), self.solver.getNumCol()),
-        )
-        matrix.sum_duplicates()  # One variable may inject at several buses.
-        matrix.eliminate_zeros()
-        highs.add_rows(self.solver, matrix, np.array([r.low for r in rows]), np.array([r.high for r in rows]))
+        matrix, low, high = matrix_of(rows, self.solver.getNumCol())
+        highs.add_rows(self.solver, matrix, low, high)
         self.rows += rows
         self._added.append(matrix)
 
-    def whole_matrix(self) -> sparse.csr_array:
+    def network_rows(self) -> tuple[sparse.csr_array, Array, Array]:
+        """`rows` as a matrix, with their lower and upper bounds."""
+        self._added = [sparse.vstack(self._added, format="csr")] if len(self._added) > 1 else self._added
+        low, high = np.array([(row.low, row.high) for row in self.rows]).T
+        return self._added[0], low, high
+
+    def all_rows(self) -> tuple[sparse.csr_array, Array, Array]:
         """The resources' rows, and then the network's."""
-        return sparse.vstack([self.model.matrix.tocsr(), *self._added], format="csr")
+        model, (matrix, low, high) = self.model, self.network_rows()
+        whole = sparse.vstack([model.by_row, matrix], format="csr")
+        return whole, np.r_[model.row_low, low], np.r_[model.row_high, high]
 
     def flow_terms(self, period: int, weights: dict[int, float]) -> tuple[Indices, Array, float]:
         """Σ_l weights[l]·f[l], as columns, their factors and a constant."""
@@ -157,20 +173,11 @@ class Master:
         highs.set_bounds(self.solver, self.choices, restriction.low, restriction.high)
         self.restriction = restriction
         self._held = restriction.low if np.array_equal(restriction.low, restriction.high) else None
-        for counted in restriction.counts:
-            if counted not in self._count_rows:
-                self._count_rows[counted] = self.solver.getNumRow()
-                self.add([LpRow(self.choices[list(counted)], np.ones(len(counted)), -np.inf, np.inf)])
-        for counted, row in self._count_rows.items():
-            self.solver.changeRowBounds(row, *restriction.counts.get(counted, (-np.inf, np.inf)))
 
     def solve(self, cutoff: float) -> Point | None:
         """Solve the LP; None if it is infeasible, or is found to cost more than `cutoff`."""
         with self.clock.timing("linear_programs"):
-            # A cold solve takes fewer iterations than there are rows. A warm one that takes more has stalled.
-            patience = self.solver.getNumRow() + 1000
-            highs.set_options(self.solver, objective_bound=cutoff, simplex_iteration_limit=patience)
-            if not highs.solve(self.solver, self.clock):
+            if not highs.solve_warm(self.solver, self.clock, cutoff):
                 return None
             if self._leaks():
                 self.solver.clearSolver()

@@ -15,7 +15,7 @@ from gridclear.app.market.result import Proof
 from gridclear.app.market.uncertainty import UncertaintySet
 
 #: Pricing, settling and verifying grow with the model, and take about this multiple of building it.
-_AFTERWORK = 1.5
+_AFTERWORK = 8.0
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Schedules:
         master.restrict(restriction)
         while (point := master.solve(cutoff=bounds.upper)) and point.cost < bounds.upper:
             if phase == "relaxation":
-                bounds.lower = point.cost
+                bounds.raise_lower(point.cost)
             findings = self.separator.find(point, prove=phase == "dispatch")
             self._reporter.end_round(phase)
             if not findings.rows:

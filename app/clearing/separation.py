@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from gridclear.app.clearing.master import LpRow, Master, Point
@@ -41,6 +41,11 @@ class Separator:
         """For a point of the master, with the rows ready to add."""
         findings = self.broken_rows(point, prove, range(len(point.flow_mw)) if periods is None else periods)
         return replace(findings, rows=[self._with_margin(row) for row in findings.rows])
+
+    def new_rows(self, point: Point, known: Iterable[LpRow], periods: Collection[int]) -> list[LpRow]:
+        """For a relaxation that is solved apart from the master, and needs no proof."""
+        there = {row.fingerprint() for row in known}
+        return [row for row in self.broken_rows(point, False, periods).rows if row.fingerprint() not in there]
 
     def broken_rows(self, point: Point, prove: bool, periods: Collection[int]) -> Findings:
         master, grid = self._master, self._master.grid

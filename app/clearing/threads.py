@@ -1,10 +1,11 @@
 """The pool on which independent work runs. The number of threads never changes a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
+_Item = TypeVar("_Item")
 
 
 class _OnThisThread(Executor):
@@ -17,3 +18,14 @@ class _OnThisThread(Executor):
 def new_pool(threads: int) -> Executor:
     """The calling thread counts as one."""
     return ThreadPoolExecutor(threads - 1) if threads > 1 else _OnThisThread()
+
+
+def in_parallel(pool: Executor, work: Callable[[_Item], _T], items: Sequence[_Item]) -> list[_T]:
+    """The pool takes the items from the front, and this thread takes them from the back."""
+    futures = [pool.submit(work, item) for item in items]
+    try:
+        own = {k: work(items[k]) for k in reversed(range(len(items))) if futures[k].cancel()}
+        return [own[k] if k in own else future.result() for k, future in enumerate(futures)]
+    finally:
+        for future in futures:
+            future.cancel()

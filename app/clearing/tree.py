@@ -6,13 +6,18 @@ next, so branching on units gains little. "At most 6, or at least 7" can close t
 
 import heapq
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from gridclear.app.clearing.bounds import Bounds
+from gridclear.app.clearing.branches import Basis, BranchLp, Counted, Counts, basis_of
 from gridclear.app.clearing.commitment import WHOLE
-from gridclear.app.clearing.master import Master, Point, Restriction
+from gridclear.app.clearing.master import Master
+from gridclear.app.clearing.threads import in_parallel
 from gridclear.app.market.fields import Array
 
 #: Units whose sizes differ by at most this factor are counted together.
@@ -32,16 +37,16 @@ _LEAST_PRICE = 1e-6
 #: The weights of a group's best and second-best period. The second often has the same cause as the first.
 _PERIOD_WEIGHTS = (1.0, 0.5)
 
-_Counted = tuple[int, ...]
-
 
 @dataclass(frozen=True, order=True)
 class _Node:
     cost: float
-    restriction: Restriction = field(compare=False)
+    counts: Counts = field(compare=False)
     choices: Array = field(compare=False)
     price: Array = field(compare=False)
     """By period, what a MW of capacity is worth."""
+    basis: Basis = field(compare=False)
+    """Its branches start from here, which takes a fifth of the steps that any other branch's basis would."""
     rows: int = field(compare=False)
     """How many rows the master had."""
 
@@ -49,15 +54,36 @@ class _Node:
 class Tree:
     """Best-first branch and bound on the master's LP. Its leaves cover every commitment."""
 
-    def __init__(self, master: Master, root: Point, bounds: Bounds) -> None:
-        self._master, self._bounds = master, bounds
-        self._leaves = [self._node(master.free, root)]
+    def __init__(self, master: Master, bounds: Bounds, pool: Executor) -> None:
+        """The master has just solved its relaxation."""
+        self._master, self._bounds, self._pool = master, bounds, pool
+        self._root_rows, found = len(master.rows), master.solver.getSolution()
         units = [resource for resource in master.model.resources if resource.size_mw]
         self._sizes = np.array([unit.size_mw for unit in units])
         position = np.zeros(len(master.model.cost), dtype=np.intp)
         position[master.choices] = np.arange(len(master.choices))
         self._positions = np.array([position[unit.choices] for unit in units], dtype=np.intp)
         self._positions = self._positions.reshape(-1, master.grid.periods)
+        # The balances come first. After them, a row that no line has a part in asks for reserve.
+        self._balance_periods = np.repeat(
+            np.arange(master.grid.periods), [one.islands for one in master.grid.topologies]
+        )
+        reserves = [
+            (k, row.effect.period) for k, row in enumerate(master.rows) if row.effect and not row.effect.lines
+        ]
+        self._reserve_rows, self._reserve_periods = np.array(reserves, dtype=np.intp).reshape(-1, 2).T
+        choices, duals = (
+            np.array(found.col_value)[master.choices],
+            np.array(found.row_dual[len(master.model.row_high) :]),
+        )
+        self._leaves = [
+            self._node(master.solver.getObjectiveValue(), {}, choices, duals, basis_of(master.solver))
+        ]
+
+    @cached_property
+    def _sides(self) -> list[BranchLp]:
+        """One LP takes every "at most" and the other every "at least", on whichever thread is free."""
+        return [BranchLp(self._master, self._root_rows) for _ in range(2)]
 
     @property
     def bound(self) -> float:
@@ -73,47 +99,54 @@ class Tree:
         if not self._leaves:
             return False
         node = self._leaves[0]
-        if not (candidates := self._candidates(node)):
-            if stale := node.rows < len(self._master.rows):
-                self._replace_lowest([self._solve(node.restriction)])
-            return stale
-        needed = min(enough - node.cost, abs(node.cost) * _MOST_GAIN_SHARE + 1)
-        best: tuple[float, list[_Node | None]] = (-1.0, [])
-        for counted, value in candidates[:_TRIALS]:
-            ranges = (-math.inf, math.floor(value)), (math.ceil(value), math.inf)
-            children = [self._child(node, counted, *bounds) for bounds in ranges]
-            gains = [min(child.cost - node.cost if child else needed, needed) for child in children]
-            score = math.prod(max(gain, _LEAST_GAIN) for gain in gains)
-            best = max(best, (score, children), key=lambda trial: trial[0])
-            if min(gains) >= needed:
-                break
-        self._replace_lowest(best[1])
+        candidates = self._candidates(node)[:_TRIALS]
+        if not candidates and node.rows == len(self._master.rows):
+            return False
+        with self._master.clock.timing("linear_programs"):
+            for side in self._sides:
+                side.catch_up(counted for counted, _ in candidates)
+            if candidates:
+                children = self._best_split(node, candidates, enough)
+            else:
+                children = self._read([node.counts], self._solve(node, [node.counts]))
+        heapq.heappop(self._leaves)
+        for child in children:
+            heapq.heappush(self._leaves, child)
         return True
 
-    def _replace_lowest(self, nodes: list[_Node | None]) -> None:
-        heapq.heappop(self._leaves)
-        for node in filter(None, nodes):
-            heapq.heappush(self._leaves, node)
+    def _best_split(self, node: _Node, candidates: list[tuple[Counted, float]], enough: float) -> list[_Node]:
+        needed = min(enough - node.cost, abs(node.cost) * _MOST_GAIN_SHARE + 1)
+        best_score, children = -1.0, []
+        for counted, value in candidates:
+            least, most = node.counts.get(counted, (-math.inf, math.inf))
+            branches = [
+                {**node.counts, counted: ends}
+                for ends in ((least, math.floor(value)), (math.ceil(value), most))
+            ]
+            costs = self._solve(node, branches)
+            gains = [min(cost - node.cost, needed) for cost in costs]
+            if (score := math.prod(max(gain, _LEAST_GAIN) for gain in gains)) > best_score:
+                best_score, children = score, self._read(branches, costs)
+            if min(gains) >= needed:
+                break
+        return children
 
-    def _child(self, node: _Node, counted: _Counted, least: float, most: float) -> _Node | None:
-        before = node.restriction.counts.get(counted, (-math.inf, math.inf))
-        counts = {**node.restriction.counts, counted: (max(least, before[0]), min(most, before[1]))}
-        return self._solve(replace(node.restriction, counts=counts))
+    def _solve(self, parent: _Node, branches: Sequence[Counts]) -> list[float]:
+        start, cutoff = parent.basis.with_rows(self._sides[0].rows), self._bounds.upper
+        pairs = list(zip(self._sides, branches, strict=False))
+        return in_parallel(self._pool, lambda pair: pair[0].cost(pair[1], start, cutoff), pairs)
 
-    def _solve(self, restriction: Restriction) -> _Node | None:
-        self._master.restrict(restriction)
-        point = self._master.solve(cutoff=self._bounds.upper)
-        return self._node(restriction, point) if point else None
+    def _read(self, branches: Sequence[Counts], costs: list[float]) -> list[_Node]:
+        solved = zip(self._sides, branches, costs, strict=False)
+        return [self._node(cost, counts, *side.optimum()) for side, counts, cost in solved if cost < math.inf]
 
-    def _node(self, restriction: Restriction, point: Point) -> _Node:
-        price = np.array([abs(duals).max() for duals in point.balance_duals])
-        for effect, dual in point.binding:
-            price[effect.period] += abs(dual) * (not effect.lines)
-        return _Node(
-            point.cost, restriction, point.solution[self._master.choices], price, len(self._master.rows)
-        )
+    def _node(self, cost: float, counts: Counts, choices: Array, duals: Array, basis: Basis) -> _Node:
+        price = np.zeros(self._master.grid.periods)
+        np.maximum.at(price, self._balance_periods, abs(duals[: len(self._balance_periods)]))
+        np.add.at(price, self._reserve_periods, abs(duals[self._reserve_rows]))
+        return _Node(cost, counts, choices, price, basis, len(self._master.rows))
 
-    def _candidates(self, node: _Node) -> list[tuple[_Counted, float]]:
+    def _candidates(self, node: _Node) -> list[tuple[Counted, float]]:
         """Fractional counts with their values: first those of large units in dear periods."""
         on, sizes = node.choices[self._positions], self._sizes
         price = node.price + node.price.mean() * _MEAN_PRICE_SHARE + _LEAST_PRICE

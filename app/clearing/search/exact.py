@@ -12,6 +12,7 @@ from gridclear.app.clearing.search.branching import Violation
 from gridclear.app.clearing.search.one_line import worst_excess
 from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problem
 from gridclear.app.clearing.search.redispatch import Redispatch
+from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.fields import Array
 
 
@@ -78,6 +79,7 @@ def _worst_deviation(problem: Problem, clock: Clock) -> Array:
     ]
     high = np.concatenate([bound for _, bound in blocks])
     highs.add_rows(solver, sparse.block_array([row for row, _ in blocks]), np.full(len(high), -np.inf), high)
-    highs.solve(solver, clock)
+    if not highs.solve(solver, clock, whole=True):
+        raise ClearingError("the solver failed on a search that is always feasible")
     picked = np.round(solver.getSolution().col_value)[pick]
     return np.bincount(bus, picked * sign * size, buses).astype(float)

@@ -186,7 +186,9 @@ def _missing_rows(
         )
         findings = separator.broken_rows(stepped, True, sorted(periods))
         if missing := [
-            row for row in findings.rows if _is_tight(row, point) and row.fingerprint() not in known
+            row
+            for row in findings.rows
+            if row.room(point.solution) <= TIGHT_MW and row.fingerprint() not in known
         ]:
             return missing
         too_far = {row.effect.period for row in findings.rows if row.effect}
@@ -194,8 +196,3 @@ def _missing_rows(
         unproven = {one.period for one in separator.sets if one not in findings.proofs}
         periods = {t for t in periods & (too_far | unproven) if step[t] * size_mw[t] >= _LEAST_STEP_MW}
     return []
-
-
-def _is_tight(row: LpRow, point: Point) -> bool:
-    level = row.factors @ point.solution[row.columns]
-    return bool(min(row.high - level, level - row.low) <= TIGHT_MW)

@@ -27,9 +27,8 @@ class Vertex:
         self.duals, self.cost = np.array(found.row_dual), model.cost
         low, high = model.low.copy(), model.high.copy()
         low[master.choices], high[master.choices] = master.restriction.low, master.restriction.high
-        row_low = np.r_[model.row_low, [row.low for row in master.rows]]
-        row_high = np.r_[model.row_high, [row.high for row in master.rows]]
-        self.program = Region(master.whole_matrix(), low, high, row_low, row_high)
+        matrix, row_low, row_high = master.all_rows()
+        self.program = Region(matrix, low, high, row_low, row_high)
         """The LP's own constraints, which need not hold zero."""
         self._draws = np.random.default_rng(0)
 
