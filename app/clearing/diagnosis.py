@@ -1,5 +1,7 @@
 """Says why a market cannot be served, from a clearing that buys nothing but the least shortage."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gridclear.app.market.case import Case
@@ -29,8 +31,11 @@ def relief_case(case: Case) -> Case:
     return case.with_rules(shortage_price=100.0, reserve_shortage_price=1.0, gap=0.01)
 
 
-def diagnose(grid: Grid, relieved: Outcome, units: list[UnitLimit], periods_alone: bool = False) -> Diagnosis:
-    """From the outcome of `relief_case`. The lines to blame are those that it puts a price on."""
+def diagnose(grid: Grid, relieved: Outcome, units: list[UnitLimit], failing: Sequence[int] = ()) -> Diagnosis:
+    """From the outcome of `relief_case`. The lines to blame are those that it puts a price on.
+
+    With periods that are `failing` by themselves, it is the outcome of each period alone.
+    """
     products = {name: one.shortage_mw for name, one in relieved.products.items() if any(one.shortage_mw)}
     short = {shortage.period for shortage in relieved.shortages}
     short |= {t for series in products.values() for t, mw in enumerate(series, start=1) if mw}
@@ -55,10 +60,9 @@ def diagnose(grid: Grid, relieved: Outcome, units: list[UnitLimit], periods_alon
     for cause, words in _UNIT_LIMITS.items():
         if offers := [limit.offer for limit in units if limit.cause == cause]:
             sentences.append(f"It is held back by the {words} of {names_in_words(offers)}.")
-    if periods_alone:
-        sentences.append(
-            "Each of these periods fails even by itself, so the whole day may fall further short."
-        )
+    if failing:
+        when = periods_in_words(t + 1 for t in failing)
+        sentences.append(f"No schedule of the other periods can serve {when}, and more may be short.")
     summary = " ".join([_VERDICT, *sentences])
     return Diagnosis(
         summary=summary,

@@ -9,7 +9,7 @@ from gridclear.app.clearing.loop import Loop
 from gridclear.app.clearing.master import Master
 from gridclear.app.clearing.opportunity import lost_opportunities
 from gridclear.app.clearing.outcome import after_the_draw, read_outcome, with_lost_opportunities
-from gridclear.app.clearing.periods import is_sizeable, periods_alone
+from gridclear.app.clearing.periods import Unservable, periods_alone
 from gridclear.app.clearing.prices import Prices
 from gridclear.app.clearing.progress import Reporter
 from gridclear.app.clearing.schedules import Schedule, Schedules
@@ -37,16 +37,20 @@ def clear(case: Case, options: ClearingOptions, reporter: Reporter, earlier: Res
     case, clock = in_content_order(case), reporter.clock
     with clock.timing("building"):
         grid = Grid(case.network, case.periods, case.rules.line_limits)
+    failing: list[int] = []
     try:
         master = _master(case, grid, reporter)
         schedules = _commit(case, master, options, reporter, earlier)
     except OutOfTime:
         limit = f"the time limit of {options.time_limit_seconds:g} s"
         raise ClearingError(f"no schedule was proven robust within {limit}; allow more time") from None
-    if schedules.best is None:
-        outcome = Outcome(status="infeasible", diagnosis=_diagnosis(case, grid, options.threads, reporter))
-    else:
+    except Unservable as error:
+        schedules, failing = None, error.periods
+    if schedules and schedules.best:
         outcome = _priced(case, master, schedules, schedules.best, options.threads)
+    else:
+        diagnosis = _diagnosis(case, grid, options.threads, reporter, failing)
+        outcome = Outcome(status="infeasible", diagnosis=diagnosis)
     return outcome.model_copy(update={"warnings": warnings_for(case, grid, outcome)})
 
 
@@ -78,7 +82,10 @@ def _commit(
         except OutOfTime:
             if schedules.best is None:
                 raise
+        except Unservable:
+            raise
         except BaseException:
+            # Otherwise a dive would hold up the error, or Ctrl-C, until it ended.
             clock.stop()
             raise
     return schedules
@@ -104,7 +111,8 @@ def _priced(case: Case, master: Master, schedules: Schedules, best: Schedule, th
     return after_the_draw(case, with_lost_opportunities(outcome, lost))
 
 
-def _diagnosis(case: Case, grid: Grid, threads: int, reporter: Reporter) -> Diagnosis:
+def _diagnosis(case: Case, grid: Grid, threads: int, reporter: Reporter, failing: list[int]) -> Diagnosis:
+    """`failing` are the periods that were found infeasible by themselves."""
     reporter.announce("diagnosis")
     budget = Clock(min(reporter.clock.remaining, _DIAGNOSIS_SECONDS))
 
@@ -122,24 +130,22 @@ def _diagnosis(case: Case, grid: Grid, threads: int, reporter: Reporter) -> Diag
 
     def relieve_periods(changed: Case) -> Outcome | None:
         master, _ = relief_master(changed)
-        if not is_sizeable(master.model):
-            return None
         separator = Separator(master, uncertainty_sets(changed, grid), changed.rules.scheme == "robust")
         with new_pool(threads) as pool:
-            if (alone := periods_alone(master, separator, pool)) is None:
-                return None
-        point, _ = alone
+            point, _ = periods_alone(master, separator, pool)
         return read_outcome(changed, master, Decision(Schedule(point, {}, 0.0), point), point.cost)
 
     case = relief_case(case)
     with reporter.clock.timing("diagnosis"):
         try:
-            if (alone := relieve_periods(case)) and shortages_in_words(alone):
-                return diagnose(grid, alone, limiting_units(case, alone, relieve_periods), periods_alone=True)
+            if failing and (alone := relieve_periods(case)) and shortages_in_words(alone):
+                return diagnose(grid, alone, limiting_units(case, alone, relieve_periods), failing)
             relieved = relieve_day(case)
         except OutOfTime:
             summary = "The market cannot be served. Time ran out before the cause was found."
             return Diagnosis(summary=summary, shortages=[], bottlenecks=[])
+        except Unservable:
+            relieved = None
         if relieved is None:
             return diagnose_loop_flows(grid)
         return diagnose(grid, relieved, limiting_units(case, relieved, relieve_day))

@@ -19,6 +19,7 @@ from gridclear.app.clearing.progress import Reporter
 from gridclear.app.clearing.schedules import Schedules
 from gridclear.app.clearing.tree import Tree
 from gridclear.app.clearing.warm_start import earlier_choices
+from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Result
 
 # These limits count work and never time it, so that a result is the same on any machine.
@@ -53,7 +54,10 @@ class Loop:
         self._asked_gap, self._pool = gap, pool
 
     def run(self, earlier: Result | None) -> None:
-        """Ends within the gap, with no schedule if the market is infeasible, or by `OutOfTime`."""
+        """Ends within the gap, with no schedule if the market is infeasible, or by `OutOfTime`.
+
+        `Unservable` also means that it is infeasible.
+        """
         master, schedules = self._master, self._schedules
         if not len(master.choices):
             return self.run_textbook()
@@ -83,9 +87,7 @@ class Loop:
     def _start_apart(self, earlier: Result | None) -> bool:
         """Do what can be done without the whole day's relaxation. False if that settles the clearing."""
         master = self._master
-        if (alone := periods_alone(master, self._schedules.separator, self._pool)) is None:
-            return False
-        point, duals = alone
+        point, duals = periods_alone(master, self._schedules.separator, self._pool)
         self._raise_bound(point.cost)
         self._reporter.end_round("relaxation")
         lines = sum(bool(effect.lines) for effect, _ in point.binding)
@@ -115,12 +117,17 @@ class Loop:
             best, rows = schedules.best_solution, len(master.rows)
             box = core.box(neighbourhood(master, point.solution[master.choices], best), best)
             with self._clock.timing("integer_programs"):
-                found = Program(master, self._gap * _DIVE_GAP_SHARE, best, box).solve()
+                found = Program(master, self._gap * _DIVE_GAP_SHARE, best, box).solve(self._dispatch_first)
             self._reporter.end_round("dive")
             if found.choices is not None:
                 schedules.dispatch(found.choices)
             if self._within_gap() or (schedules.best_solution is best and len(master.rows) == rows):
                 return
+
+    def _dispatch_first(self, choices: Array) -> None:
+        """The deadline may fall before a large dive ends."""
+        if self._schedules.best is None:
+            self._schedules.dispatch(choices)
 
     def _relax(self, core: Core) -> Point | None:
         """The relaxation, to a small part of the gap. None if the core cannot meet the network's rows."""

@@ -129,6 +129,8 @@ class Master:
             model.cost, model.low, model.high, model.matrix, model.row_low, model.row_high
         )
         self.rows: list[LpRow] = []
+        #: The first rows are the balances, by period and island.
+        self.balance_periods = np.repeat(np.arange(grid.periods), [top.islands for top in grid.topologies])
         self._added: list[sparse.csr_array] = []
         self.add([self._balance(t, k) for t, top in enumerate(grid.topologies) for k in range(top.islands)])
         self.add(

@@ -25,6 +25,13 @@ _NEAR_MW = 1.0
 _LEAST_ROWS = 5_000
 
 
+class Unservable(Exception):
+    """These periods are infeasible whatever happens in the others."""
+
+    def __init__(self, periods: list[int]) -> None:
+        self.periods = periods
+
+
 def is_sizeable(model: Model) -> bool:
     return len(model.row_high) >= _LEAST_ROWS
 
@@ -63,10 +70,10 @@ class _Period:
         return np.array(found.col_value), np.array(found.row_dual[self._own_rows :])
 
 
-def periods_alone(master: Master, separator: Separator, pool: Executor) -> tuple[Point, Array] | None:
+def periods_alone(master: Master, separator: Separator, pool: Executor) -> tuple[Point, Array]:
     """Adds the rows that matter to the master. Gives the optimum and the duals of the master's rows.
 
-    None if some period is infeasible by itself.
+    Raises `Unservable`.
     """
     model, clock, first_rows = master.model, master.clock, len(master.rows)
     with clock.timing("building"):
@@ -76,17 +83,16 @@ def periods_alone(master: Master, separator: Separator, pool: Executor) -> tuple
     known = {id(row) for row in rows}
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         by_period = defaultdict(list)
-        for row in rows:
-            if len(row.columns):
-                by_period[model.period.item(row.columns[0])].append(row)
+        for k, row in enumerate(rows):
+            by_period[row.effect.period if row.effect else master.balance_periods.item(k)].append(row)
         changed = [periods[t] for t in by_period]
         with clock.timing("linear_programs"):
             for period, own in zip(changed, by_period.values(), strict=True):
                 period.add(own)
             solved = in_parallel(pool, lambda period: period.solve(clock), changed)
-        for period, found in zip(changed, solved, strict=True):
-            if found is None:
-                return None
+        if failed := [t for t, found in zip(by_period, solved, strict=True) if found is None]:
+            raise Unservable(sorted(failed))
+        for period, found in zip(changed, filter(None, solved), strict=True):
             solution[period.columns] = found[0]
             dual_of.update(zip(map(id, period.rows), found[1].tolist(), strict=True))
         point = master.point_at(solution, np.zeros(first_rows))

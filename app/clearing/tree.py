@@ -64,10 +64,7 @@ class Tree:
         position[master.choices] = np.arange(len(master.choices))
         self._positions = np.array([position[unit.choices] for unit in units], dtype=np.intp)
         self._positions = self._positions.reshape(-1, master.grid.periods)
-        # The balances come first. After them, a row that no line has a part in asks for reserve.
-        self._balance_periods = np.repeat(
-            np.arange(master.grid.periods), [one.islands for one in master.grid.topologies]
-        )
+        # A row in which no line has a part asks for reserve.
         reserves = [
             (k, row.effect.period) for k, row in enumerate(master.rows) if row.effect and not row.effect.lines
         ]
@@ -141,8 +138,8 @@ class Tree:
         return [self._node(cost, counts, *side.optimum()) for side, counts, cost in solved if cost < math.inf]
 
     def _node(self, cost: float, counts: Counts, choices: Array, duals: Array, basis: Basis) -> _Node:
-        price = np.zeros(self._master.grid.periods)
-        np.maximum.at(price, self._balance_periods, abs(duals[: len(self._balance_periods)]))
+        price, balances = np.zeros(self._master.grid.periods), self._master.balance_periods
+        np.maximum.at(price, balances, abs(duals[: len(balances)]))
         np.add.at(price, self._reserve_periods, abs(duals[self._reserve_rows]))
         return _Node(cost, counts, choices, price, basis, len(self._master.rows))
 

@@ -16,6 +16,7 @@ from gridclear.app.clearing.threads import new_pool
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.options import ClearingOptions
+from gridclear.app.market.products import ReserveProduct
 from gridclear.app.market.uncertainty import uncertainty_sets
 from gridclear.app.pipeline import clear_market
 from tests.markets import MESHED_SMALL, item, line, thermal, tiny
@@ -73,11 +74,20 @@ def test_a_period_that_fails_by_itself_is_named_with_its_line():
     diagnosis = clear_market(tiny(offers, bids, buses="ab", lines=[line("L", "ab", 50)], periods=3)).diagnosis
     assert [(one.period, one.bus, one.mw) for one in diagnosis.shortages] == [(2, "b", 95 - 50 - 30)]
     assert [(one.period, one.line) for one in diagnosis.bottlenecks] == [(2, "L")]
-    assert "fails even by itself" in diagnosis.summary
+    assert "No schedule of the other periods can serve period 2," in diagnosis.summary
+
+
+def test_an_island_with_nothing_to_serve_it_ends_the_search_at_once():
+    result = clear_market(tiny([thermal("G", 10, 100, min_mw=1)], [item("D", "b", demand_mw=5)], buses="ab"))
+    assert [(one.bus, one.mw) for one in result.diagnosis.shortages] == [("b", 5)]
+    assert not result.rounds
 
 
 def test_a_day_that_fails_only_as_a_whole_gets_the_whole_diagnosis():
+    """Period 1 is short of a product by itself, but the rules allow that."""
     slow = thermal("G", 10, 100, ramp_up_mw_per_hour=20, initial_hours=5, initial_mw=10)
-    diagnosis = clear_market(tiny([slow], [item("D", demand_mw=[10, 10, 50])], periods=3)).diagnosis
+    spin = ReserveProduct(id="spin", direction="up", requirement_mw=[5, 0, 0], shortage_price=100)
+    case = tiny([slow], [item("D", demand_mw=[10, 10, 50])], periods=3)
+    diagnosis = clear_market(case.model_copy(update={"reserve_products": [spin]})).diagnosis
     assert [(one.period, one.mw) for one in diagnosis.shortages] == [(3, 50 - 10 - 20)]
-    assert "by itself" not in diagnosis.summary
+    assert "other periods" not in diagnosis.summary
