@@ -9,8 +9,9 @@ install: .venv/.installed
 run: install
 	$(BIN)/gridclear demo $(ARGS)
 
+# Many tests wait on servers, so three workers keep two cores busy.
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 # The product's own dependencies are at their lower bounds here. The test tools are the newest that fit.
 test-oldest:
@@ -18,7 +19,7 @@ test-oldest:
 	$(PYTHON) -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 		print(*(one.replace(">=", "==") for one in project["dependencies"]), sep="\n")' > .venv-oldest/oldest.txt
 	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/oldest.txt --editable ".[dev]"
-	.venv-oldest/bin/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	.venv-oldest/bin/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
