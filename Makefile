@@ -10,7 +10,9 @@ run: install
 	$(BIN)/gridclear demo $(ARGS)
 
 # Many tests wait on servers, so three workers keep two cores busy.
+# They start many processes, each of which would compile the source again if Python may not cache it.
 test: install
+	$(BIN)/python -m compileall -q app migrations worker
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 # The product's own dependencies are at their lower bounds here. The test tools are the newest that fit.
