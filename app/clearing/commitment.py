@@ -42,7 +42,6 @@ class Commitment:
     """None if no solution was found."""
     bound: float
     """No solution of this MIP costs less. Infinite if there is none."""
-    solution: Array | None = None
 
 
 def neighbourhood(master: Master, relaxed: Array, best: Array | None) -> Restriction:
@@ -121,9 +120,7 @@ class Program:
         self._solver.cbMipInterrupt.subscribe(interrupt)
         if on_solution:
             self._solver.cbMipImprovingSolution.subscribe(
-                lambda event: ask(
-                    on_solution, self._whole(event.data_out.mip_solution)[self._choices].round()
-                )
+                lambda event: ask(on_solution, self._chosen(event.data_out.mip_solution))
             )
         with ThreadPoolExecutor(1) as thread:
             try:
@@ -144,10 +141,9 @@ class Program:
         bound = info.mip_dual_bound if info.valid else -np.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Commitment(None, bound)
-        solution = self._whole(self._solver.getSolution().col_value)
-        return Commitment(solution[self._choices].round(), bound, solution)
+        return Commitment(self._chosen(self._solver.getSolution().col_value), bound)
 
-    def _whole(self, values: Array) -> Array:
+    def _chosen(self, values: Array) -> Array:
         solution = self._held.copy()
         solution[self._columns] = values[: len(self._columns)]
-        return solution
+        return solution[self._choices].round()

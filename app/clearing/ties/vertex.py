@@ -4,6 +4,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from gridclear.app.clearing.commitment import held_to
 from gridclear.app.clearing.master import Master
 from gridclear.app.clearing.ties.region import Region
 from gridclear.app.market.fields import Array
@@ -25,8 +26,7 @@ class Vertex:
         found = self._solver.getSolution()
         self.solution, self.reduced_costs = np.array(found.col_value), np.array(found.col_dual)
         self.duals, self.cost = np.array(found.row_dual), model.cost
-        low, high = model.low.copy(), model.high.copy()
-        low[master.choices], high[master.choices] = master.restriction.low, master.restriction.high
+        low, high = held_to(master, master.restriction)
         matrix, row_low, row_high = master.all_rows()
         self.program = Region(matrix, low, high, row_low, row_high)
         """The LP's own constraints, which need not hold zero."""
