@@ -7,6 +7,7 @@ from importlib.metadata import version
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.engine import clear
 from gridclear.app.clearing.progress import Reporter
+from gridclear.app.clearing.threads import without_blas_threads
 from gridclear.app.market.case import Case
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.options import ClearingOptions, Progress
@@ -35,7 +36,8 @@ def clear_market(
     reporter = Reporter(clock, on_progress)
     case_hash = case.digest()
     earlier = start_from if start_from and _is_a_start(start_from, case, case_hash, options) else None
-    outcome = clear(case, options, reporter, earlier)
+    with without_blas_threads():
+        outcome = clear(case, options, reporter, earlier)
     reporter.announce("settlement")
     with clock.timing("settlement"):
         result = Result(

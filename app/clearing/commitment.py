@@ -14,14 +14,11 @@ import numpy as np
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.clock import OutOfTime
 from gridclear.app.clearing.master import Master, Restriction
-from gridclear.app.clearing.model import row_ranges
+from gridclear.app.clearing.model import Box
 from gridclear.app.market.fields import Array
 
 WHOLE = 1e-6
 """A choice this close to 0 or 1 is whole."""
-
-#: The lower and the upper bound of every column.
-Box = tuple[Array, Array]
 
 # A dive is a heuristic already. These would spend most of its time on heuristics within it.
 _DIVE_OPTIONS = {
@@ -42,6 +39,7 @@ class Commitment:
     """None if no solution was found."""
     bound: float
     """No solution of this MIP costs less. Infinite if there is none."""
+    solution: Array | None = None
 
 
 def neighbourhood(master: Master, relaxed: Array, best: Array | None) -> Restriction:
@@ -68,14 +66,17 @@ class Program:
         self._choices, self._clock, self._stopped = master.choices, master.clock, False
         if box is None:
             master.restrict(master.free)
+            master.fill_rows()
             self._solver = highs.new_solver()
             self._solver.passModel(master.solver.getLp())
             self._held, self._columns = np.zeros(len(model.cost)), np.arange(len(model.cost))
         else:
-            free = box[0] < box[1]
-            free[0] = True  # The spare column: HiGHS checks no row of a model without columns.
-            self._held, self._columns = np.where(free, 0, box[0]), np.flatnonzero(free)
-            self._solver = self._without_held_columns(master, box)
+            lp = master.within(box)
+            self._held, self._columns = lp.held, lp.columns
+            self._solver = highs.new_model(
+                model.cost[lp.columns], lp.low, lp.high, lp.matrix, lp.row_low, lp.row_high
+            )
+            self._solver.changeObjectiveOffset(float(model.cost @ lp.held))
             highs.tune(self._solver, **_DIVE_OPTIONS)
         # HiGHS's own parallel search would tie the result to the machine's number of cores.
         highs.set_options(self._solver, mip_rel_gap=gap, parallel="off")
@@ -83,18 +84,6 @@ class Program:
         if start is not None:
             count = len(self._columns)
             self._solver.setSolution(count, np.arange(count, dtype=np.int32), start[self._columns])
-
-    def _without_held_columns(self, master: Master, box: Box) -> highs.Highs:
-        matrix, row_low, row_high = master.all_rows()
-        taken, columns = matrix @ self._held, self._columns
-        matrix, row_low, row_high = matrix[:, columns], row_low - taken, row_high - taken
-        low, high = box[0][columns], box[1][columns]
-        least, most = row_ranges(matrix, low, high)
-        rows = np.flatnonzero((least < row_low - WHOLE) | (most > row_high + WHOLE))
-        cost = master.model.cost
-        solver = highs.new_model(cost[columns], low, high, matrix[rows], row_low[rows], row_high[rows])
-        solver.changeObjectiveOffset(float(cost @ self._held))
-        return solver
 
     def solve(
         self,
@@ -141,9 +130,13 @@ class Program:
         bound = info.mip_dual_bound if info.valid else -np.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Commitment(None, bound)
-        return Commitment(self._chosen(self._solver.getSolution().col_value), bound)
+        values = self._solver.getSolution().col_value
+        return Commitment(self._chosen(values), bound, self._with_held(values))
 
     def _chosen(self, values: Array) -> Array:
+        return self._with_held(values)[self._choices].round()
+
+    def _with_held(self, values: Array) -> Array:
         solution = self._held.copy()
         solution[self._columns] = values[: len(self._columns)]
-        return solution[self._choices].round()
+        return solution

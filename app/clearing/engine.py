@@ -7,9 +7,10 @@ from gridclear.app.clearing.clock import Clock, OutOfTime
 from gridclear.app.clearing.diagnosis import diagnose, diagnose_loop_flows, relief_case, shortages_in_words
 from gridclear.app.clearing.loop import Loop
 from gridclear.app.clearing.master import Master
+from gridclear.app.clearing.model import Unservable
 from gridclear.app.clearing.opportunity import lost_opportunities
 from gridclear.app.clearing.outcome import after_the_draw, read_outcome, with_lost_opportunities
-from gridclear.app.clearing.periods import Unservable, periods_alone
+from gridclear.app.clearing.periods import periods_alone
 from gridclear.app.clearing.prices import Prices
 from gridclear.app.clearing.progress import Reporter
 from gridclear.app.clearing.schedules import Schedule, Schedules
@@ -72,8 +73,8 @@ def _commit(
         schedules = Schedules(master, separator, reporter)
         if earlier:
             master.add(earlier_rows(master, sets if robust else [], earlier))
-    with new_pool(options.threads) as pool:
-        loop = Loop(master, schedules, reporter, case.rules.gap, pool)
+    with new_pool(options.threads) as separator.pool:
+        loop = Loop(schedules, case.rules.gap, separator.pool)
         try:
             if textbook:
                 loop.run_textbook()
@@ -100,7 +101,8 @@ def _priced(case: Case, master: Master, schedules: Schedules, best: Schedule, th
             # The rules for ties work on cuts, and the textbook's master has move columns in their place.
             master = Master(master.model, master.grid, clock)
             separator = Separator(master, separator.sets, separator.robust)
-        decision = decide(master, separator, best, extended=case.rules.pricing == "extended")
+        with new_pool(threads) as separator.pool:
+            decision = decide(master, separator, best, extended=case.rules.pricing == "extended")
         prices = Prices(decision.priced, master.grid, case.period_hours)
     with new_pool(threads) as pool, clock.timing("lost_opportunity"):
         solution = decision.schedule.point.solution

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.clock import Clock
-from gridclear.app.clearing.model import Linear, Model
+from gridclear.app.clearing.model import Box, Linear, Lp, Model, row_ranges
+from gridclear.app.clearing.network_rows import NetworkRows, sleepers
 from gridclear.app.market.fields import Array, Indices
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.uncertainty import UncertaintySet
@@ -131,7 +132,7 @@ class Master:
         self.rows: list[LpRow] = []
         #: The first rows are the balances, by period and island.
         self.balance_periods = np.repeat(np.arange(grid.periods), [top.islands for top in grid.topologies])
-        self._added: list[sparse.csr_array] = []
+        self._network = NetworkRows(self.solver, model.cost, sleepers(model))
         self.add([self._balance(t, k) for t, top in enumerate(grid.topologies) for k in range(top.islands)])
         self.add(
             [
@@ -144,22 +145,33 @@ class Master:
     def add(self, rows: list[LpRow]) -> None:
         if not rows:
             return
-        matrix, low, high = matrix_of(rows, self.solver.getNumCol())
-        highs.add_rows(self.solver, matrix, low, high)
+        self._network.add(*matrix_of(rows, self.solver.getNumCol()))
         self.rows += rows
-        self._added.append(matrix)
+
+    def fill_rows(self) -> bool:
+        """For work on `solver` itself, whose rows may lack shed demand. True if it must then solve again."""
+        return self._network.wake_all()
 
     def network_rows(self) -> tuple[sparse.csr_array, Array, Array]:
         """`rows` as a matrix, with their lower and upper bounds."""
-        self._added = [sparse.vstack(self._added, format="csr")] if len(self._added) > 1 else self._added
-        low, high = np.array([(row.low, row.high) for row in self.rows]).T
-        return self._added[0], low, high
+        return self._network.whole()
 
     def all_rows(self) -> tuple[sparse.csr_array, Array, Array]:
         """The resources' rows, and then the network's."""
         model, (matrix, low, high) = self.model, self.network_rows()
         whole = sparse.vstack([model.by_row, matrix], format="csr")
         return whole, np.r_[model.row_low, low], np.r_[model.row_high, high]
+
+    def within(self, box: Box) -> Lp:
+        free = box[0] < box[1]
+        free[0] = True  # The spare column: HiGHS calls a model without columns empty.
+        held, columns = np.where(free, 0, box[0]), np.flatnonzero(free)
+        matrix, row_low, row_high = self.all_rows()
+        taken, low, high = matrix @ held, box[0][columns], box[1][columns]
+        matrix, row_low, row_high = matrix[:, columns], row_low - taken, row_high - taken
+        least, most = row_ranges(matrix, low, high)
+        rows = np.flatnonzero((least < most) & ((least < row_low - 1e-6) | (most > row_high + 1e-6)))
+        return Lp(columns, rows, held, low, high, matrix[rows], row_low[rows], row_high[rows])
 
     def flow_terms(self, period: int, weights: dict[int, float]) -> tuple[Indices, Array, float]:
         """Σ_l weights[l]·f[l], as columns, their factors and a constant."""
@@ -179,12 +191,8 @@ class Master:
     def solve(self, cutoff: float) -> Point | None:
         """Solve the LP; None if it is infeasible, or is found to cost more than `cutoff`."""
         with self.clock.timing("linear_programs"):
-            if not highs.solve_warm(self.solver, self.clock, cutoff):
+            if not self._network.solve(lambda: self._run(cutoff)):
                 return None
-            if self._leaks():
-                self.solver.clearSolver()
-                if not highs.solve(self.solver, self.clock):
-                    return None
             found = self.solver.getSolution()
             solution = np.array(found.col_value[: len(self.model.cost)])
             return self.point_at(solution, np.array(found.row_dual[len(self.model.row_high) :]))
@@ -208,6 +216,14 @@ class Master:
 
     def overloads_at(self, solution: Array) -> Array:
         return np.where(self.model.overloads < 0, 0.0, solution[self.model.overloads])
+
+    def _run(self, cutoff: float) -> bool:
+        if not highs.solve_warm(self.solver, self.clock, cutoff):
+            return False
+        if not self._leaks():
+            return True
+        self.solver.clearSolver()
+        return highs.solve(self.solver, self.clock)
 
     def _leaks(self) -> bool:
         """A warm solve holds a choice only to tolerance, and 1e-7 of a huge unit is real power.

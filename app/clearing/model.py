@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from gridclear.app.clearing.resources.shortage import Relief
+from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.fields import Array, Indices
+
+
+class Unservable(ClearingError):
+    """The model has no solution. `periods` are any that have none whatever happens in the others."""
+
+    def __init__(self, periods: list[int]) -> None:
+        super().__init__("the solver found no schedule")
+        self.periods = periods
 
 
 @dataclass(frozen=True)
@@ -119,6 +128,25 @@ class Model:
     def resources(self) -> list[Resource]:
         named = (self.offers, self.bids, self.links, self.product_shortages)
         return [*(one for kind in named for one in kind.values()), *(one for _, one in self.shortages)]
+
+
+#: The lower and the upper bound of every column.
+Box = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Lp:
+    """What is left of the master within a box: its free columns, and the rows that they are able to break."""
+
+    columns: Indices
+    rows: Indices
+    held: Array
+    """For all the master's columns, with zero for the free ones."""
+    low: Array
+    high: Array
+    matrix: sparse.csr_array
+    row_low: Array
+    row_high: Array
 
 
 def row_ranges(matrix: sparse.csr_array, low: Array, high: Array) -> tuple[Array, Array]:

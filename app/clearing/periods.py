@@ -12,10 +12,12 @@ import numpy as np
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.master import LpRow, Master, Point, matrix_of
-from gridclear.app.clearing.model import Model, row_ranges
+from gridclear.app.clearing.model import Model, Unservable, row_ranges
+from gridclear.app.clearing.network_rows import NetworkRows, sleepers
+from gridclear.app.clearing.search.steps import Depth
 from gridclear.app.clearing.separation import Separator
 from gridclear.app.clearing.threads import in_parallel
-from gridclear.app.market.fields import Array
+from gridclear.app.market.fields import Array, Indices
 
 #: The last rounds find a row or two each, and the whole day's LP may not even need those.
 _MOST_ROUNDS = 12
@@ -25,19 +27,12 @@ _NEAR_MW = 1.0
 _LEAST_ROWS = 5_000
 
 
-class Unservable(Exception):
-    """These periods are infeasible whatever happens in the others."""
-
-    def __init__(self, periods: list[int]) -> None:
-        self.periods = periods
-
-
 def is_sizeable(model: Model) -> bool:
     return len(model.row_high) >= _LEAST_ROWS
 
 
 class _Period:
-    def __init__(self, model: Model, period: int) -> None:
+    def __init__(self, model: Model, period: int, sleeping: Indices) -> None:
         inside = model.period == period
         self.columns, self._width = np.flatnonzero(inside), len(model.cost)
         rows = np.unique(model.matrix[:, self.columns].indices)
@@ -55,16 +50,17 @@ class _Period:
             model.cost[self.columns], low, high, matrix[rows], row_low[rows], row_high[rows], presolve="off"
         )
         self._own_rows = len(rows)
+        self._network = NetworkRows(self._solver, model.cost[self.columns], sleeping[self.columns])
         self.rows: list[LpRow] = []
 
     def add(self, rows: list[LpRow]) -> None:
         matrix, low, high = matrix_of(rows, self._width)
-        highs.add_rows(self._solver, matrix[:, self.columns], low, high)
+        self._network.add(matrix[:, self.columns], low, high)
         self.rows += rows
 
     def solve(self, clock: Clock) -> tuple[Array, Array] | None:
         """The solution, and the duals of `rows`."""
-        if not highs.solve(self._solver, clock):
+        if not self._network.solve(lambda: highs.solve(self._solver, clock)):
             return None
         found = self._solver.getSolution()
         return np.array(found.col_value), np.array(found.row_dual[self._own_rows :])
@@ -77,7 +73,8 @@ def periods_alone(master: Master, separator: Separator, pool: Executor) -> tuple
     """
     model, clock, first_rows = master.model, master.clock, len(master.rows)
     with clock.timing("building"):
-        periods = [_Period(model, t) for t in range(master.grid.periods)]
+        sleeping = sleepers(model)
+        periods = [_Period(model, t, sleeping) for t in range(master.grid.periods)]
     solution, rows = np.zeros(len(model.cost)), master.rows
     dual_of: dict[int, float] = {}
     known = {id(row) for row in rows}
@@ -97,7 +94,7 @@ def periods_alone(master: Master, separator: Separator, pool: Executor) -> tuple
             dual_of.update(zip(map(id, period.rows), found[1].tolist(), strict=True))
         point = master.point_at(solution, np.zeros(first_rows))
         if not rounds_left or not (
-            rows := separator.new_rows(point, [r for p in changed for r in p.rows], by_period)
+            rows := separator.new_rows(point, Depth.QUICK, [r for p in changed for r in p.rows], by_period)
         ):
             break
     master.add([r for p in periods for r in p.rows if id(r) not in known and r.room(solution) < _NEAR_MW])

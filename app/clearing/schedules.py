@@ -1,5 +1,6 @@
 """Turns commitments into schedules that are proven robust, and keeps the best."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from gridclear.app.clearing.bounds import Bounds
 from gridclear.app.clearing.commitment import WHOLE
 from gridclear.app.clearing.master import Master, Point, Restriction
 from gridclear.app.clearing.progress import Reporter
+from gridclear.app.clearing.search.steps import Depth
 from gridclear.app.clearing.separation import Separator
 from gridclear.app.market.fields import Array
 from gridclear.app.market.options import Phase
@@ -16,6 +18,8 @@ from gridclear.app.market.uncertainty import UncertaintySet
 
 #: Pricing, settling and verifying grow with the model, and take about this multiple of building it.
 _AFTERWORK = 8.0
+#: New rows matter to a cost if they add this share of what lies between it and the lower bound.
+_NOTICED_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -30,24 +34,26 @@ class Schedule:
 
 class Schedules:
     def __init__(self, master: Master, separator: Separator, reporter: Reporter) -> None:
-        self._master, self.separator, self._reporter = master, separator, reporter
+        self.master, self.separator, self.reporter = master, separator, reporter
         self.bounds = Bounds()
         reporter.follow(self.bounds)
         self.best: Schedule | None = None
+        #: What the rules for ties will take beyond `_AFTERWORK`.
+        self.tie_seconds = 0.0
 
     @property
     def best_solution(self) -> Array | None:
         return self.best.point.solution if self.best else None
 
-    def generate(self, phase: Phase, restriction: Restriction) -> Schedule | None:
-        """Add rows until the LP breaks none. None if it turns infeasible, or no better than the best."""
-        master, bounds = self._master, self.bounds
+    def generate(self, phase: Phase, restriction: Restriction, depth: Depth) -> Schedule | None:
+        """Add rows until the search finds none. None if the LP turns infeasible, or cannot beat the best."""
+        master, bounds = self.master, self.bounds
         master.restrict(restriction)
         while (point := master.solve(cutoff=bounds.upper)) and point.cost < bounds.upper:
             if phase == "relaxation":
                 bounds.raise_lower(point.cost)
-            findings = self.separator.find(point, prove=phase == "dispatch")
-            self._reporter.end_round(phase)
+            findings = self.separator.find(point, depth)
+            self.reporter.end_round(phase)
             if not findings.rows:
                 costs = (offer.cost.values(point.solution).sum() for offer in master.model.offers.values())
                 return Schedule(point, findings.proofs, float(sum(map(abs, costs))))
@@ -56,13 +62,32 @@ class Schedules:
                 break
         return None
 
-    def dispatch(self, choices: Array) -> None:
-        """Hold a commitment, make its dispatch robust, and keep it if it is the best so far."""
-        if schedule := self.generate("dispatch", Restriction(choices, choices)):
+    def dispatch(self, choices: Array, depth: Depth = Depth.LONG) -> None:
+        """Hold a commitment, make its dispatch robust, and keep it if it is the best so far.
+
+        One that is not proven at this `depth` is dropped, as another is likely to be found sooner.
+        """
+        schedule = self.generate("dispatch", Restriction(choices, choices), depth)
+        if schedule and len(schedule.proofs) == len(self.separator.sets):
             if self.best is None:
-                clock = self._master.clock
-                clock.deadline -= _AFTERWORK * clock.seconds["building"] + min(clock.deadline / 50, 2.0)
+                clock = self.master.clock
+                clock.deadline -= (
+                    _AFTERWORK * clock.seconds["building"] + self.tie_seconds + min(clock.deadline / 50, 2.0)
+                )
             self.best, self.bounds.upper = schedule, schedule.point.cost
+
+    def rough(self, choices: Array, cutoff: float = math.inf) -> Point | None:
+        """A dispatch with the rows that matter to its cost, but no proof. None above `cutoff`."""
+        master, last = self.master, -math.inf
+        master.restrict(Restriction(choices, choices))
+        while (point := master.solve(cutoff)) and point.cost < cutoff:
+            if point.cost - last <= _NOTICED_SHARE * abs(point.cost - self.bounds.lower):
+                return point
+            periods = range(master.grid.periods)
+            master.add(self.separator.new_rows(point, Depth.QUICK, master.rows, periods, eager=True))
+            self.reporter.end_round("dispatch")
+            last = point.cost
+        return None
 
     def dispatch_or_mend(self, choices: Array) -> None:
         """A MIP's commitment may fail rows that the MIP did not have. Then turn on what more it needs."""
@@ -71,7 +96,7 @@ class Schedules:
 
     def round_up(self, choices: Array) -> None:
         """Keep on every unit that is used at all, and let the LP add more until the commitment is whole."""
-        master = self._master
+        master = self.master
         is_unit = master.choices == master.usage
         low = np.where(is_unit, choices > WHOLE, master.free.low)
         while True:
@@ -86,6 +111,6 @@ class Schedules:
             low = np.maximum(low, fractional)
 
     def _fails_new_rows(self, choices: Array) -> bool:
-        best, rows = self.best, len(self._master.rows)
+        best, rows = self.best, len(self.master.rows)
         self.dispatch(choices)
-        return self.best is best and len(self._master.rows) > rows
+        return self.best is best and len(self.master.rows) > rows

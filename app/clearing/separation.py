@@ -6,9 +6,11 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from gridclear.app.clearing.master import LpRow, Master, Point
-from gridclear.app.clearing.rows import Cut, cut_row, limit_rows, total_rows
+from gridclear.app.clearing.rows import cut_row, limit_rows, total_rows
 from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problems
-from gridclear.app.clearing.search.steps import Depth, search
+from gridclear.app.clearing.search.searches import Searches
+from gridclear.app.clearing.search.steps import Depth
+from gridclear.app.clearing.threads import new_pool
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.result import Proof
 from gridclear.app.market.uncertainty import UncertaintySet
@@ -19,7 +21,7 @@ _MOST_REPEATS = 6
 
 @dataclass(frozen=True)
 class Findings:
-    """New rows; or none, and how each set was proven."""
+    """New rows; or none, and how each set was proven. A search short of `Depth.PROOF` may leave sets out."""
 
     rows: list[LpRow]
     proofs: dict[UncertaintySet, Proof] = field(default_factory=dict)
@@ -35,19 +37,33 @@ class Separator:
         self._master, self.sets, self.robust = master, sets, robust
         self._problems = Problems(master, sets if robust else [])
         self._times_found: Counter[int] = Counter()
+        self._searches = Searches(master, self._problems)
+        #: Periods are searched side by side on this, while a part of the clearing lends it one.
+        self.pool = new_pool(1)
         self._add_first_rows()
 
-    def find(self, point: Point, prove: bool, periods: Collection[int] | None = None) -> Findings:
+    def find(self, point: Point, depth: Depth) -> Findings:
         """For a point of the master, with the rows ready to add."""
-        findings = self.broken_rows(point, prove, range(len(point.flow_mw)) if periods is None else periods)
+        findings = self.broken_rows(point, depth, range(len(point.flow_mw)))
         return replace(findings, rows=[self._with_margin(row) for row in findings.rows])
 
-    def new_rows(self, point: Point, known: Iterable[LpRow], periods: Collection[int]) -> list[LpRow]:
+    def new_rows(
+        self,
+        point: Point,
+        depth: Depth,
+        known: Iterable[LpRow],
+        periods: Collection[int],
+        eager: bool = False,
+    ) -> list[LpRow]:
         """For a relaxation that is solved apart from the master, and needs no proof."""
         there = {row.fingerprint() for row in known}
-        return [row for row in self.broken_rows(point, False, periods).rows if row.fingerprint() not in there]
+        found = self.broken_rows(point, depth, periods, eager).rows
+        return [row for row in found if row.fingerprint() not in there]
 
-    def broken_rows(self, point: Point, prove: bool, periods: Collection[int]) -> Findings:
+    def broken_rows(
+        self, point: Point, depth: Depth, periods: Collection[int], eager: bool = False
+    ) -> Findings:
+        """Unless it is `eager`, a dearer search waits until the cheaper ones find nothing in any period."""
         master, grid = self._master, self._master.grid
         with master.clock.timing("search"):
             rows = [
@@ -63,7 +79,7 @@ class Separator:
             sets = [uncertainty for uncertainty in self.sets if uncertainty.period in periods]
             if not self.robust:
                 return Findings(rows, dict.fromkeys(sets, "not_checked"))
-            return self._with_scenarios(point, sets, rows, prove)
+            return self._with_scenarios(point, sets, rows, depth, eager)
 
     def _with_margin(self, row: LpRow) -> LpRow:
         """Round-off can break a row that the master has. Adding it again as it was would never end."""
@@ -81,31 +97,17 @@ class Separator:
         self._master.add(total_rows(self._master, self.sets))
 
     def _with_scenarios(
-        self, point: Point, sets: list[UncertaintySet], rows: list[LpRow], prove: bool
+        self, point: Point, sets: list[UncertaintySet], rows: list[LpRow], depth: Depth, eager: bool
     ) -> Findings:
-        """A dearer search waits until the cheaper ones find nothing in any period."""
         proofs: dict[UncertaintySet, Proof] = {}
-        for depth in Depth if prove else (Depth.SINGLE_LINES, Depth.QUICK):
-            if rows and depth is not Depth.SINGLE_LINES:
+        for reached in list(Depth)[: depth + 1]:
+            cuts, proven = self._searches.run(sets, point, reached, self.pool)
+            rows += (cut_row(self._master, one, cut) for one, own in cuts.items() for cut in own)
+            proofs |= proven
+            sets = [one for one in sets if one not in cuts and one not in proven]
+            if rows and not eager:
                 break
-            for uncertainty in sets:
-                if uncertainty not in proofs:
-                    rows += self._search(uncertainty, point, depth, proofs)
         return Findings(rows, proofs)
-
-    def _search(
-        self, uncertainty: UncertaintySet, point: Point, depth: Depth, proofs: dict[UncertaintySet, Proof]
-    ) -> list[LpRow]:
-        problem = self._problems.at(uncertainty, point)
-        verdict = search(problem, self._master.clock, depth)
-        if verdict.proof:
-            proofs[uncertainty] = verdict.proof
-        rows = []
-        for violation in verdict.violations:
-            lines = problem.line_weights(violation.weights)
-            cut = Cut(violation.level + self._problems.offset(uncertainty, lines), lines)
-            rows.append(cut_row(self._master, uncertainty, cut))
-        return rows
 
 
 def _on_the_broken_side(rows: list[LpRow], flow_mw: float) -> list[LpRow]:

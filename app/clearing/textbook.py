@@ -11,6 +11,7 @@ from gridclear.app.clearing.master import Deviation, LpRow, Point, PriceEffect
 from gridclear.app.clearing.rows import limit_rows, softened
 from gridclear.app.clearing.search.exact import exact_search
 from gridclear.app.clearing.search.problem import TOLERANCE_MW
+from gridclear.app.clearing.search.steps import Depth
 from gridclear.app.clearing.separation import Findings, Separator
 from gridclear.app.market.fields import Array
 from gridclear.app.market.uncertainty import UncertaintySet
@@ -21,6 +22,7 @@ class TextbookSeparator(Separator):
 
     def _add_first_rows(self) -> None:
         master = self._master
+        master.fill_rows()
         for t, limits in enumerate(master.grid.limit_mw):
             master.clock.check()
             lines = np.flatnonzero(np.isfinite(limits)).tolist()
@@ -29,7 +31,7 @@ class TextbookSeparator(Separator):
             super()._add_first_rows()
 
     def _with_scenarios(
-        self, point: Point, sets: list[UncertaintySet], rows: list[LpRow], prove: bool
+        self, point: Point, sets: list[UncertaintySet], rows: list[LpRow], depth: Depth, eager: bool
     ) -> Findings:
         for uncertainty in sets:
             if (deviation := self._worst(uncertainty, point)) is not None:
@@ -46,7 +48,7 @@ class TextbookSeparator(Separator):
         violation = exact_search(problem, self._master.clock)
         if violation is None:
             return None
-        return uncertainty.worst(violation.level - violation.weights @ problem.limits.deviations)
+        return violation.deviation(problem)
 
     def _recourse(self, scenario: Deviation) -> list[LpRow]:
         """A move δ for each bus within its reserves, Σδ = Σε, and the island's lines within their limits."""

@@ -15,7 +15,9 @@ from gridclear.app.market.statements import Settlement
 from gridclear.app.market.stress import StressLevel
 
 Status = Literal["optimal", "feasible", "infeasible"]
-Proof = Literal["no_uncertainty", "totals", "pro_rata", "by_total", "branching", "exact", "not_checked"]
+Proof = Literal[
+    "no_uncertainty", "totals", "pro_rata", "by_total", "affine", "branching", "exact", "not_checked"
+]
 ShortageKind = Literal["shed", "spill", "uncovered_up", "uncovered_down", "unsupplied"]
 
 

@@ -34,6 +34,15 @@ def test_half_a_unit_among_like_ones_is_settled_without_the_whole_mip():
     assert "commitment" not in {step.phase for step in result.rounds}
 
 
+def test_a_large_unit_counts_twice_where_two_small_ones_can_stand_in_for_it():
+    """No count of like units helps, as the other size takes over the fraction."""
+    small = [thermal(f"S{k}", 10, 100, min_mw=50, min_load_cost=2000) for k in range(14)]
+    large = [thermal(f"L{k}", 10, 200, min_mw=100, min_load_cost=4000) for k in range(7)]
+    result = clear_market(tiny(small + large, [item("D", demand_mw=1250)]))
+    assert result.cost == result.lower_bound == 13 * 2000 + (1250 - 13 * 50) * 10
+    assert [step.phase for step in result.rounds].count("branching") == 1
+
+
 @pytest.mark.parametrize("phase", ["branching", "dive"])
 def test_when_time_runs_out_the_best_proven_schedule_is_priced_with_its_true_gap(phase, monkeypatch):
     """The clock is wound on at a chosen step, so that the test does not depend on the machine's speed."""

@@ -55,7 +55,8 @@ def reliefs(case: Case, horizon: Horizon, shed_offers: bool = False) -> Iterator
             case.rules.reserve_shortage_price if kind.startswith("uncovered") else case.rules.shortage_price
         )
         if price is not None and most_mw.any():
-            yield Relief(kind, bus, most_mw, price)
+            # Where a ramp makes either do, a diagnosis should name the shortage, not a surplus before it.
+            yield Relief(kind, bus, most_mw, price * (1.001 if shed_offers and kind == "spill" else 1))
 
 
 def _may_have_to_draw(offer: Offer, horizon: Horizon) -> bool:

@@ -19,15 +19,9 @@ from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.search.one_line import Tangents, best_tangents, worst_excess
 from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problem
 from gridclear.app.clearing.search.redispatch import Attempt, Redispatch
+from gridclear.app.clearing.search.trials import Trials, Violation
 from gridclear.app.market.fields import Array, Indices
 from gridclear.app.market.result import Proof
-
-
-@dataclass(frozen=True)
-class Violation:
-    level: float
-    weights: Array
-    """On the problem's limits."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +36,9 @@ class _Node:
 class Branching:
     def __init__(self, problem: Problem, rough: list[Tangents], suspects: Indices, clock: Clock) -> None:
         """Only `suspects` start in the LP. Other limits join it if `rough` tangents cannot clear them."""
-        self._problem, self._rough = problem, rough
+        self._problem, self._rough, self._clock = problem, rough, clock
+        least, most = problem.totals
+        self._stack, self._visits, self._mixed = [_Node((least, 0.0)), _Node((0.0, most))], 0, False
         self._reach = float(abs(problem.limits.moves).max())
         self._lp = Redispatch(problem, clock)
         self._recipes = np.empty((0, len(problem.limits)))  # Each LP row, as weights on the problem's limits.
@@ -51,19 +47,17 @@ class Branching:
         self._unwatched = np.ones(len(problem.limits), dtype=bool)
         self._watch(suspects)
 
-    def run(self, most_nodes: int) -> Violation | Proof | None:
-        """None if the nodes ran out first."""
-        least, most = self._problem.totals
-        stack, mixed = [_Node((least, 0.0)), _Node((0.0, most))], False
-        for _ in range(most_nodes):
-            node = stack.pop()
-            mixed |= bool(node.mixes)
+    def run(self, most_nodes: int, cones: bool = True) -> list[Violation] | Proof | None:
+        """Go on to this many nodes in all, or without `cones` until one is split. None if unsettled."""
+        while self._visits < most_nodes and (cones or not self._stack[-1].mixes):
+            node = self._stack.pop()
+            self._visits, self._mixed = self._visits + 1, self._mixed or bool(node.mixes)
             found = self._visit(node)
             if isinstance(found, Violation):
-                return self._climb(found)
-            stack += found
-            if not stack:
-                return "branching" if mixed else "by_total"
+                return Trials(self._problem, np.flatnonzero(~self._unwatched), self._clock).deepened(found)
+            self._stack += found
+            if not self._stack:
+                return "branching" if self._mixed else "by_total"
         return None
 
     def _visit(self, node: _Node) -> Violation | list[_Node]:
@@ -110,22 +104,6 @@ class Branching:
         if not first < split < last:
             split = (first + last) / 2
         return [replace(node, ends=(first, split)), replace(node, ends=(split, last))]
-
-    def _climb(self, violation: Violation) -> Violation:
-        """Deepen a cut: redispatch at the deviation it fears most, take those duals, and repeat."""
-        problem, rows, deepest = self._problem, self._line_rows, 0.0
-        while True:
-            deviation = problem.uncertainty.worst(
-                violation.level - violation.weights @ problem.limits.deviations
-            )
-            bounds = np.full(len(self._rows), np.inf)
-            bounds[rows] = self._rows.room[rows] + self._rows.deviations[rows] @ deviation
-            attempt = self._lp.attempt(deviation.sum(), bounds)
-            if attempt.overload_mw <= deepest + TOLERANCE_MW / 2:
-                return violation
-            weights = attempt.weights @ self._recipes
-            _, level = worst_excess(problem, problem.limits.mixed(weights[None]))
-            violation, deepest = Violation(level.item(0), weights), attempt.overload_mw
 
     def _watch(self, limits: Indices) -> None:
         recipes = np.zeros((len(limits), len(self._unwatched)))

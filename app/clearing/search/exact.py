@@ -1,17 +1,14 @@
 """Searches of the set's vertices: one by one, or by the textbook's MIP on the dual of the redispatch."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
 
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.clock import Clock
-from gridclear.app.clearing.search.branching import Violation
-from gridclear.app.clearing.search.one_line import worst_excess
 from gridclear.app.clearing.search.problem import TOLERANCE_MW, Problem
-from gridclear.app.clearing.search.redispatch import Redispatch
+from gridclear.app.clearing.search.trials import Trials, Violation
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.fields import Array
 
@@ -19,23 +16,16 @@ from gridclear.app.market.fields import Array
 def exact_search(problem: Problem, clock: Clock) -> Violation | None:
     """The worst violation, or None if the period is robust. The reserves must cover the totals."""
     # The big-M rows hold only to the MIP's tolerance, so an LP has the last word on this vertex.
-    return _worst_violation(problem, clock, [_worst_deviation(problem, clock)])
+    return _trials(problem, clock).worst([_worst_deviation(problem, clock)])
 
 
 def vertex_search(problem: Problem, clock: Clock) -> Violation | None:
     """The same answer, from a redispatch at every vertex."""
-    return _worst_violation(problem, clock, problem.uncertainty.vertices())
+    return _trials(problem, clock).worst(problem.uncertainty.vertices())
 
 
-def _worst_violation(problem: Problem, clock: Clock, deviations: Iterable[Array]) -> Violation | None:
-    limits, redispatch = problem.limits, Redispatch(problem, clock)
-    redispatch.add(limits.moves)
-    attempts = (redispatch.attempt(one.sum(), limits.room + limits.deviations @ one) for one in deviations)
-    worst = max(attempts, key=lambda attempt: attempt.overload_mw)
-    if worst.overload_mw <= TOLERANCE_MW:
-        return None
-    _, level = worst_excess(problem, limits.mixed(worst.weights[None]))
-    return Violation(level.item(0), worst.weights)
+def _trials(problem: Problem, clock: Clock) -> Trials:
+    return Trials(problem, np.arange(len(problem.limits)), clock)
 
 
 def _worst_deviation(problem: Problem, clock: Clock) -> Array:

@@ -1,5 +1,6 @@
 """One period's redispatch problem, cut down to the line limits that a move could break."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +65,17 @@ class Problem:
             line = self.lines.item(limit)
             by_line[line] = by_line.get(line, 0.0) + self.signs.item(limit) * weights.item(limit)
         return by_line
+
+    def limit_weights(self, mixes: Iterable[dict[int, float]]) -> Array:
+        """The reverse, for those of the mixes whose lines all have their limits here."""
+        at = {
+            key: k for k, key in enumerate(zip(self.lines.tolist(), (self.signs > 0).tolist(), strict=True))
+        }
+        usable = [mix for mix in mixes if all((line, weight > 0) in at for line, weight in mix.items())]
+        weights = np.zeros((len(usable), len(self.lines)))
+        for row, mix in zip(weights, usable, strict=True):
+            row[[at[line, weight > 0] for line, weight in mix.items()]] = np.abs(list(mix.values()))
+        return weights
 
 
 class Problems:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gridclear.app.clearing.commitment import WHOLE
 from gridclear.app.clearing.master import Master, Point, Restriction
 from gridclear.app.clearing.schedules import Schedule
+from gridclear.app.clearing.search.steps import Depth
 from gridclear.app.clearing.separation import Separator
 from gridclear.app.clearing.ties.awards import shared_awards
 from gridclear.app.clearing.ties.prices import ever_nearer_prices
@@ -19,7 +20,6 @@ from gridclear.app.clearing.ties.vertex import Vertex
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.fields import Array
 
-_SAME_MW = 1e-8
 _SAME_COST = 1e-9
 
 
@@ -41,8 +41,10 @@ def decide(master: Master, separator: Separator, best: Schedule, extended: bool)
         held = best.point.solution[master.choices].round()
         schedule = _robust(master, separator, Restriction(held, held), best, share=False)
     priced = (_robust(master, separator, master.free, best, share=False) if extended else schedule).point
+    # The step lends reserve to every bus, and a rule with that many movers would take minutes to prove.
+    depth = Depth.QUICK if "affine" in schedule.proofs.values() else Depth.PROOF
     try:
-        for nearer in ever_nearer_prices(master, separator, priced):
+        for nearer in ever_nearer_prices(master, separator, priced, depth):
             priced = nearer
     except (RoundOff, ClearingError):
         undecided.append("prices")
@@ -87,20 +89,8 @@ def _robust(
         if share:
             vertex = Vertex(master)
             point = master.point_at(shared_awards(master, vertex), vertex.duals[len(master.model.row_high) :])
-        findings = separator.find(point, prove=True, periods=_changed_periods(point, best.point))
+        findings = separator.find(point, Depth.PROOF)
         if not findings.rows:
-            return replace(best, point=point, proofs=best.proofs | findings.proofs)
+            return replace(best, point=point, proofs=findings.proofs)
         master.add(findings.rows)
     raise ClearingError("the solver failed on a schedule that it had solved before")
-
-
-def _changed_periods(one: Point, other: Point) -> list[int]:
-    """In the other periods, a proof for one point holds for both."""
-    names = ("flow_mw", "reserve_up_mw", "reserve_down_mw")
-    change_mw = np.hstack(
-        [
-            *(getattr(one, name) - getattr(other, name) for name in names),
-            *(one.overload_mw - other.overload_mw),
-        ]
-    )
-    return np.flatnonzero((abs(change_mw) > _SAME_MW).any(axis=1)).tolist()

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.master import LpRow, Master, Point
+from gridclear.app.clearing.search.steps import Depth
 from gridclear.app.clearing.separation import Separator
 from gridclear.app.clearing.ties.least_squares import least_squares
 from gridclear.app.clearing.ties.region import Region, RoundOff
@@ -41,10 +42,10 @@ class _Effects:
     """
 
 
-def ever_nearer_prices(master: Master, separator: Separator, point: Point) -> Iterator[Point]:
+def ever_nearer_prices(master: Master, separator: Separator, point: Point, depth: Depth) -> Iterator[Point]:
     """The point with valid duals, each nearer zero than the one before. The last has those of the rule.
 
-    The point must be robust, and an optimum of the master as just solved.
+    The point must be robust, and an optimum of the master as just solved. Missing rows are sought to `depth`.
     """
     for _ in range(_MOST_ROUNDS):
         vertex = Vertex(master)
@@ -54,7 +55,9 @@ def ever_nearer_prices(master: Master, separator: Separator, point: Point) -> It
         duals = _nearest_duals(vertex, cone, effects)
         yield master.point_at(point.solution, duals[len(master.model.row_high) :])
         prices = np.array([duals[period.rows] @ period.table for period in effects])
-        rows = _missing_rows(master, separator, point, *_response(master, vertex, cone, effects, prices))
+        rows = _missing_rows(
+            master, separator, depth, point, *_response(master, vertex, cone, effects, prices)
+        )
         if not rows:
             return
         master.add(rows)
@@ -161,6 +164,7 @@ def _response(
 def _missing_rows(
     master: Master,
     separator: Separator,
+    depth: Depth,
     point: Point,
     change: Array,
     flow_change: Array,
@@ -184,7 +188,7 @@ def _missing_rows(
         stepped = replace(
             point, flow_mw=flow_mw, overload_mw=overload_mw, reserve_up_mw=up, reserve_down_mw=down
         )
-        findings = separator.broken_rows(stepped, True, sorted(periods))
+        findings = separator.broken_rows(stepped, depth, sorted(periods))
         if missing := [
             row
             for row in findings.rows
@@ -192,6 +196,8 @@ def _missing_rows(
         ]:
             return missing
         too_far = {row.effect.period for row in findings.rows if row.effect}
+        if not too_far:
+            break
         step[list(too_far)] *= _SHRINK
         unproven = {one.period for one in separator.sets if one not in findings.proofs}
         periods = {t for t in periods & (too_far | unproven) if step[t] * size_mw[t] >= _LEAST_STEP_MW}

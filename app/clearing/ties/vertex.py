@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from gridclear.app.clearing.commitment import held_to
 from gridclear.app.clearing.master import Master
-from gridclear.app.clearing.ties.region import Region
+from gridclear.app.clearing.ties.region import Region, RoundOff
 from gridclear.app.market.fields import Array
 
 #: A bound this near, in MW, is reached.
@@ -23,6 +23,8 @@ class Vertex:
 
     def __init__(self, master: Master) -> None:
         model, self._solver = master.model, master.solver
+        if master.fill_rows() and master.solve(cutoff=np.inf) is None:
+            raise RoundOff
         found = self._solver.getSolution()
         self.solution, self.reduced_costs = np.array(found.col_value), np.array(found.col_dual)
         self.duals, self.cost = np.array(found.row_dual), model.cost

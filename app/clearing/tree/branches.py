@@ -1,7 +1,7 @@
 """The master's LP under limits on how many units of a group are on, solved from any earlier basis."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.master import LpRow, Master, matrix_of
+from gridclear.app.clearing.network_rows import NetworkRows, sleepers
+from gridclear.app.clearing.tree.counts import Count
 from gridclear.app.market.fields import Array
 
-#: Some of the master's choices, by their positions.
-Counted = tuple[int, ...]
-Counts = Mapping[Counted, tuple[float, float]]
+#: The least and the most that each of some counts may come to.
+Limits = Mapping[Count, tuple[float, float]]
 _UNLIMITED = (-math.inf, math.inf)
 
 
@@ -42,33 +43,34 @@ class BranchLp:
         )
         # Steepest edge would compute its weights afresh for each basis. These are Devex weights.
         highs.tune(self._solver, simplex_dual_edge_weight_strategy=1)
+        self._network = NetworkRows(self._solver, model.cost, sleepers(model))
         self._add(master.rows[:rows])
         self._master_rows = rows
-        self._count_rows: dict[Counted, int] = {}
-        self._counts: Counts = {}
+        self._count_rows: dict[Count, int] = {}
+        self._limits: Limits = {}
 
     @property
     def rows(self) -> int:
         return int(self._solver.getNumRow())
 
-    def catch_up(self, groups: Iterable[Counted]) -> None:
-        """Add the master's new rows, and a row to count each of these groups."""
+    def catch_up(self, counts: Mapping[Count, LpRow]) -> None:
+        """Add the master's new rows, and those of these counts."""
         master = self._master
         self._add(master.rows[self._master_rows :])
         self._master_rows = len(master.rows)
-        for group in groups:
-            if group not in self._count_rows:
-                self._count_rows[group] = self.rows
-                self._add([LpRow(master.choices[list(group)], np.ones(len(group)), *_UNLIMITED)])
+        for count, row in counts.items():
+            if count not in self._count_rows:
+                self._count_rows[count] = self.rows
+                self._add([row])
 
-    def cost(self, counts: Counts, start: Any, cutoff: float) -> float:
+    def cost(self, limits: Limits, start: Any, cutoff: float) -> float:
         """Infinite if the LP is infeasible, or is found to cost more than `cutoff`."""
         solver = self._solver
-        for group in {*self._counts, *counts}:
-            solver.changeRowBounds(self._count_rows[group], *counts.get(group, _UNLIMITED))
-        self._counts = counts
+        for count in {**self._limits, **limits}:
+            solver.changeRowBounds(self._count_rows[count], *limits.get(count, _UNLIMITED))
+        self._limits = limits
         solver.setBasis(start)
-        solved = highs.solve_warm(solver, self._master.clock, cutoff)
+        solved = self._network.solve(lambda: highs.solve_warm(solver, self._master.clock, cutoff))
         return float(solver.getObjectiveValue()) if solved else math.inf
 
     def optimum(self) -> tuple[Array, Array, Basis]:
@@ -79,7 +81,7 @@ class BranchLp:
 
     def _add(self, rows: list[LpRow]) -> None:
         if rows:
-            highs.add_rows(self._solver, *matrix_of(rows, self._solver.getNumCol()))
+            self._network.add(*matrix_of(rows, self._solver.getNumCol()))
 
 
 def basis_of(solver: highs.Highs) -> Basis:

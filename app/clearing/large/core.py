@@ -10,7 +10,6 @@ missed at a fine, which caps its price. A fine starts near the row's first price
 """
 
 import math
-from concurrent.futures import Executor
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,14 +17,11 @@ from scipy import sparse
 
 from gridclear.app.clearing import highs
 from gridclear.app.clearing.apart import Apart
-from gridclear.app.clearing.commitment import Box
 from gridclear.app.clearing.master import Master, Point, Restriction
-from gridclear.app.clearing.model import row_ranges
+from gridclear.app.clearing.model import Box, row_ranges
 from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.fields import Array
 
-#: The core begins with whatever moves when the first prices are multiplied by these.
-_FIRST_FACTORS = (0.95, 1.05)
 #: How far above its row's first price a fine begins, as a share of the mean price of energy.
 _BALANCE_MARGIN, _OTHER_MARGIN = 0.25, 2.0
 _MARGIN_GROWTH = 3.0
@@ -35,11 +31,11 @@ _MOVED = 1e-7
 class Core:
     """Its variables are the changes from `_base`, in which each resource keeps its own rules."""
 
-    def __init__(self, master: Master, duals: Array, pool: Executor) -> None:
-        """`duals` are first guesses for the master's rows."""
+    def __init__(self, master: Master, apart: Apart, duals: Array, spread: float) -> None:
+        """It begins with whatever moves when `duals`, guesses for the master's rows, change by this share."""
         self._master, self._model = master, master.model
         model, self._duals = master.model, duals
-        self._apart, self._solver = Apart(model, master.clock, pool), highs.new_solver()
+        self._apart, self._solver = apart, highs.new_solver()
         self._cell = model.owner * master.grid.periods + model.period
         self._network, self._low, self._high = master.network_rows()
         self._usual_price = 1 + float(np.median(abs(duals[self._low == self._high])))
@@ -56,8 +52,15 @@ class Core:
             np.empty((0, 2)),
         )
         self._missed = np.empty((0, 2), dtype=bool)
-        moves = [abs(self._response(duals * factor) - self._base) > _MOVED for factor in _FIRST_FACTORS]
+        moves = [
+            abs(self._response(duals * factor) - self._base) > _MOVED for factor in (1 - spread, 1 + spread)
+        ]
         self._release(np.any(moves, axis=0))
+
+    @property
+    def columns(self) -> NDArray[np.bool_]:
+        """Which of the master's it has."""
+        return self._column_at >= 0
 
     @property
     def misses_rows(self) -> bool:
@@ -88,21 +91,17 @@ class Core:
         priced = np.flatnonzero(duals)
         return float(cost @ best + duals[priced] @ np.where(duals > 0, self._low, self._high)[priced])
 
-    def box(self, within: Restriction, start: Array | None) -> Box:
+    def box(self, within: Restriction) -> Box:
         """For a dive. A resource with a choice to make is free all day, and the rest only within the core."""
         model, choices = self._model, self._master.choices
         moving = (within.low < within.high) | (abs(within.low - self._base[choices]) > _MOVED)
         free = np.isin(model.owner, model.owner[choices[moving]]) | (self._column_at >= 0)
-        if start is not None:
-            free |= abs(start - self._base) > _MOVED
         low, high = np.where(free, model.low, self._base), np.where(free, model.high, self._base)
         low[choices], high[choices] = within.low, within.high
         return low, high
 
     def _response(self, duals: Array) -> Array:
         best = self._apart.best(self._model.cost - self._network.T @ duals)
-        if best is None:
-            raise NoSchedule
         return self._master.with_all_reserve(best, self._model.high, self._model.row_high)
 
     def _add_network_rows(self) -> None:
@@ -168,7 +167,3 @@ class Core:
         return sparse.csr_array(
             (entries.data[at], (entries.row[at], columns[at])), (matrix.shape[0], self._solver.getNumCol())
         )
-
-
-class NoSchedule(Exception):
-    """Some resource cannot keep its own rules."""

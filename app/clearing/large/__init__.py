@@ -1,0 +1,1 @@
+"""What a large market does before, and often in place of, solving its whole relaxation."""

@@ -1,0 +1,65 @@
+"""The start of a congested market's clearing.
+
+Where many lines bind, each simplex step on the whole day is slow, and too many units are marginal for a core.
+So an estimate gives the bound and the commitments, and windows improve those.
+"""
+
+import math
+from concurrent.futures import Executor
+
+import numpy as np
+
+from gridclear.app.clearing.goal import Goal
+from gridclear.app.clearing.large.estimate import Estimate
+from gridclear.app.clearing.large.rounding import Rounding
+from gridclear.app.clearing.master import Point
+from gridclear.app.clearing.polish import PARTS, Polish
+from gridclear.app.clearing.schedules import Schedules
+from gridclear.app.clearing.warm_start import earlier_choices
+from gridclear.app.market.fields import Array
+from gridclear.app.market.result import Result
+
+_FIRST_ROUNDS, _LATER_ROUNDS = 6, 3
+#: Each start knows the cuts that the earlier ones ran into, and usually ends at another commitment.
+_STARTS = 3
+#: An estimate leaves a choice this far from 0 or 1 by chance.
+_BLUR = 0.01
+#: With so many lines, the rules for ties take about this multiple of clearing the periods alone.
+_TIE_WORK = 4.0
+
+
+class Congested:
+    def __init__(
+        self, schedules: Schedules, goal: Goal, pool: Executor, solution: Array, duals: Array
+    ) -> None:
+        """`solution`, and `duals` for the master's rows, are first guesses."""
+        self._schedules, self._goal, self._master = schedules, goal, schedules.master
+        self._estimate = Estimate(schedules, solution, duals, pool)
+        self._polish = Polish(schedules, goal, pool)
+
+    def run(self, earlier: Result | None) -> None:
+        master, schedules, estimate = self._master, self._schedules, self._estimate
+        schedules.tie_seconds = _TIE_WORK * master.clock.elapsed
+        if earlier:
+            schedules.dispatch(earlier_choices(master, earlier, estimate.solution))
+        if not schedules.best:
+            # This is dear, but has so much reserve that it is quick to prove.
+            schedules.dispatch(Rounding(master, estimate).everything_on())
+            master.solver.clearSolver()
+        for stage, parts in enumerate([PARTS[0]] * _STARTS + list(PARTS[1:])):
+            estimate.refine(_LATER_ROUNDS if stage else _FIRST_ROUNDS)
+            if self._goal.is_met():
+                return
+            relaxed = estimate.solution[master.choices]
+            relaxed = np.where(abs(relaxed - relaxed.round()) < _BLUR, relaxed.round(), relaxed)
+            # Shed and spill would fill most of each line's row.
+            movable = np.ones(len(estimate.idle), dtype=bool)
+            movable[master.injection.columns] = ~estimate.idle[master.injection.columns]
+            self._polish.run(parts, relaxed, movable, self._start() if stage < _STARTS else None)
+
+    def _start(self) -> Point | None:
+        """The cheaper dispatch of two roundings."""
+        rounding, best = Rounding(self._master, self._estimate), None
+        for choices in reversed(rounding.pushed()):
+            best = self._schedules.rough(choices, best.cost if best else math.inf) or best
+        return best

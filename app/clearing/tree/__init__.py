@@ -1,0 +1,1 @@
+"""Branch and bound on the relaxation, for a better lower bound."""
