@@ -42,7 +42,7 @@ def every_market_is_large(monkeypatch):
     monkeypatch.setattr(apart, "_ROWS_A_BATCH", 50)
     monkeypatch.setattr(network_rows, "_LEAST_BUSES", 0)
     monkeypatch.setattr(network_rows, "_FIRST_WAKING", 1)
-    monkeypatch.setattr(congested, "_STARTS", 1)
+    monkeypatch.setattr(congested, "_WANTED_SHARES", (0.1,))
 
 
 @pytest.fixture(params=["core", "estimate and core", "congested"])

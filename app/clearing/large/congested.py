@@ -19,9 +19,10 @@ from gridclear.app.clearing.warm_start import earlier_choices
 from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Result
 
-_FIRST_ROUNDS, _LATER_ROUNDS = 6, 3
-#: Each start knows the cuts that the earlier ones ran into, and usually ends at another commitment.
-_STARTS = 3
+_FIRST_ROUNDS, _LATER_ROUNDS = 5, 3
+#: For each start, how far a unit must be on to be wanted. A generous commitment leaves few cuts tight, so it
+#: is quick to prove. The later starts know the cuts that the earlier ones ran into, and can be bolder.
+_WANTED_SHARES = (0.06, 0.12, 0.25)
 #: An estimate leaves a choice this far from 0 or 1 by chance.
 _BLUR = 0.01
 #: With so many lines, the rules for ties take about this multiple of clearing the periods alone.
@@ -44,10 +45,11 @@ class Congested:
             schedules.dispatch(earlier_choices(master, earlier, estimate.solution))
         if not schedules.best:
             # This is dear, but has so much reserve that it is quick to prove.
-            schedules.dispatch(Rounding(master, estimate).everything_on())
+            schedules.dispatch(Rounding(master, estimate, 0.0).everything_on())
             master.solver.clearSolver()
-        for stage, parts in enumerate([PARTS[0]] * _STARTS + list(PARTS[1:])):
-            estimate.refine(_LATER_ROUNDS if stage else _FIRST_ROUNDS)
+        stages = [*((PARTS[0], share) for share in _WANTED_SHARES), *((parts, None) for parts in PARTS[1:])]
+        for done, (parts, share) in enumerate(stages):
+            estimate.refine(_LATER_ROUNDS if done else _FIRST_ROUNDS)
             if self._goal.is_met():
                 return
             relaxed = estimate.solution[master.choices]
@@ -55,11 +57,11 @@ class Congested:
             # Shed and spill would fill most of each line's row.
             movable = np.ones(len(estimate.idle), dtype=bool)
             movable[master.injection.columns] = ~estimate.idle[master.injection.columns]
-            self._polish.run(parts, relaxed, movable, self._start() if stage < _STARTS else None)
+            self._polish.run(parts, relaxed, movable, self._start(share) if share else None)
 
-    def _start(self) -> Point | None:
+    def _start(self, wanted_share: float) -> Point | None:
         """The cheaper dispatch of two roundings."""
-        rounding, best = Rounding(self._master, self._estimate), None
+        rounding, best = Rounding(self._master, self._estimate, wanted_share), None
         for choices in reversed(rounding.pushed()):
             best = self._schedules.rough(choices, best.cost if best else math.inf) or best
         return best

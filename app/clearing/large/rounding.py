@@ -11,8 +11,6 @@ from gridclear.app.clearing.master import Master
 from gridclear.app.clearing.search.steps import Depth
 from gridclear.app.market.fields import Array
 
-#: A unit that is on by more than this share is wanted. One too many costs far less than one too few.
-_WANTED_SHARE = 0.25
 #: The push grows through these multiples of what a unit's capacity is worth at the mean price.
 #: Before each row but the first, the estimate takes in the cuts that it has come to break.
 _PUSHES = np.geomspace(0.05, 3, 12).reshape(4, -1)
@@ -25,15 +23,16 @@ _TURNED = 3.0
 
 
 class Rounding:
-    def __init__(self, master: Master, estimate: Estimate) -> None:
-        """It leaves the estimate as it is."""
+    def __init__(self, master: Master, estimate: Estimate, wanted_share: float) -> None:
+        """A unit that is on by more than this share is wanted. The estimate is left as it is."""
+        self._wanted_share = wanted_share
         self._master, self._estimate, model = master, estimate.copy(), master.model
         self._owner = model.owner[master.choices]
         self._size_mw = np.array([resource.size_mw for resource in model.resources])[self._owner]
         self._worth = self._size_mw * estimate.energy_price
 
     def nearest(self) -> Array:
-        return self._keeping_rules(self._on - _WANTED_SHARE)
+        return self._keeping_rules(self._on - self._wanted_share)
 
     def everything_on(self) -> Array:
         return self._keeping_rules(np.ones(len(self._owner)))
@@ -67,7 +66,7 @@ class Rounding:
         return self._estimate.solution[self._master.choices]
 
     def _lean(self) -> Array:
-        return (self._on / _WANTED_SHARE - 1).clip(-1, 1)
+        return (self._on / self._wanted_share - 1).clip(-1, 1)
 
     def _improve(self, push: Array, steps: int) -> None:
         cost = self._master.model.cost.copy()

@@ -19,6 +19,8 @@ from gridclear.app.market.result import Result
 #: From this many of the resources' rows, even a core is slow unless an estimate has first found its prices.
 _ROWS_FOR_AN_ESTIMATE = 300_000
 _ROUNDS_OF_AN_ESTIMATE = 4
+#: One unit too many costs far less than one too few, so a unit that is on by this share is rounded up.
+_WANTED_SHARE = 0.25
 #: How wrong the prices of the periods alone, and of an estimate, are taken to be.
 _SPREAD_ALONE, _SPREAD_ESTIMATED = 0.05, 0.01
 _ROUNDS_OF_A_CORE = 25
@@ -37,7 +39,7 @@ class Uncongested:
         if len(master.model.row_high) >= _ROWS_FOR_AN_ESTIMATE:
             estimate = Estimate(schedules, solution, duals, pool)
             estimate.refine(_ROUNDS_OF_AN_ESTIMATE)
-            schedules.dispatch(Rounding(master, estimate).nearest())
+            schedules.dispatch(Rounding(master, estimate, _WANTED_SHARE).nearest())
             start = estimate.apart, estimate.prices, _SPREAD_ESTIMATED
         else:
             start = Apart(master.model, master.clock, pool), duals, _SPREAD_ALONE

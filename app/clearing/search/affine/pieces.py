@@ -12,7 +12,6 @@ from gridclear.app.market.result import Proof
 #: Deviations are tried as the doubt falls below each of these shares of the overload. The last ends the LP.
 _DOUBTS = (0.5, 0.05, 0.005)
 _TRIALS = 30
-_NEAR_SHARE = 0.5
 #: The interior-point method holds loadings × movers × directions numbers, a few times over.
 _MOST_NUMBERS = 2e7
 
@@ -20,7 +19,7 @@ _MOST_NUMBERS = 2e7
 class Pieces:
     def __init__(self, rules: Rules, start: Array) -> None:
         """`rules` is taken over. A limit that is missing from an LP would make it start again."""
-        rules.watch_overloaded(start, -np.inf, _NEAR_SHARE)
+        rules.watch_overloaded(start, -np.inf)
         self._stack, self._solved = [(rules, start)], 0
         self._too_large = len(rules.room) * start.size > _MOST_NUMBERS or len(start) < 2
 
@@ -42,7 +41,7 @@ class Pieces:
         for last in Interior(rules).iterates(start):
             if rules.fits(last.rule):
                 return None
-            if rules.watch_overloaded(last.rule, max(last.overload_mw, 0), _NEAR_SHARE):
+            if rules.watch_overloaded(last.rule, max(last.overload_mw, 0)):
                 self._stack.append((rules, last.rule))
                 return None
             if last.overload_mw > TOLERANCE_MW and last.doubt_mw < doubts[0] * last.overload_mw:

@@ -14,6 +14,8 @@ from gridclear.app.market.fields import Array, Indices
 
 #: By how much a move may pass its reserve. The master meets its rows only to the solver's tolerance.
 _MOVE_TOLERANCE_MW = 1e-6
+#: A limit is nearly overloaded if its room is less than this share of the mean direction.
+_NEAR_SHARE = 0.2
 
 
 class Rules:
@@ -48,15 +50,12 @@ class Rules:
         beyond_mw = self.directions.worst(np.r_[rule, -rule]) - np.r_[problem.up, problem.down]
         return bool((beyond_mw <= _MOVE_TOLERANCE_MW).all() and (self._over_mw(rule) <= TOLERANCE_MW).all())
 
-    def watch_overloaded(self, rule: Array, by_mw: float = 0.0, near_share: float = 0.2) -> bool:
-        """If it overloads other limits by more than this, watch those.
-
-        So are any on which it leaves less room than `near_share` of the mean direction.
-        """
+    def watch_overloaded(self, rule: Array, by_mw: float = 0.0) -> bool:
+        """If it overloads other limits by more than this, watch those, and any that it nearly overloads."""
         over_mw = self._over_mw(rule)
         over_mw[self.watched] = -np.inf
         if grows := bool((over_mw > by_mw + TOLERANCE_MW).any()):
-            near = np.flatnonzero(over_mw > -near_share * abs(self.totals[1:]).mean())
+            near = np.flatnonzero(over_mw > -_NEAR_SHARE * abs(self.totals[1:]).mean())
             self.watch(np.r_[self.watched, near])
         return grows
 
