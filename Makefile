@@ -13,7 +13,7 @@ run: install
 # They start many processes, each of which would compile the source again if Python may not cache it.
 test: install
 	$(BIN)/python -m compileall -q app migrations worker
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The product's own dependencies are at their lower bounds here. The test tools are the newest that fit.
 test-oldest:
@@ -21,7 +21,7 @@ test-oldest:
 	$(PYTHON) -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 		print(*(one.replace(">=", "==") for one in project["dependencies"]), sep="\n")' > .venv-oldest/oldest.txt
 	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/oldest.txt --editable ".[dev]"
-	.venv-oldest/bin/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+	.venv-oldest/bin/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

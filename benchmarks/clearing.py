@@ -1,6 +1,7 @@
 """`make bench`: gridclear beside its peers, one run at a time. Prints Markdown tables."""
 
 import argparse
+import math
 import os
 import platform
 import sys
@@ -52,20 +53,21 @@ def report(runs: dict[tuple[str, str], Run]) -> str:
         ratio = run.seconds / egret.seconds if run.seconds and egret and egret.seconds else None
         figures = (
             (run.seconds, ".2f"),
-            (ratio, ".2f"),
+            (ratio if run.status == "optimal" else None, ".2f"),
             (run.peak_mb, ",.0f"),
             (run.cost, ",.0f"),
             (run.gap, ".3%"),
             (run.first_schedule_seconds, ".2f"),
         )
-        if tool == "gridclear" and ratio:
-            ratios.append(ratio)
+        if tool == "gridclear" and egret and egret.seconds:
+            ratios.append(ratio if ratio and run.status == "optimal" else math.inf)
         overall.append([name, tool, run.status, *(_shown(*figure) for figure in figures)])
         if tool == "gridclear" and run.phases:
             by_phase.append([name, *(f"{run.phases.get(phase, 0):.2f}" for phase in _PHASES)])
     parts = [table(overall), table(by_phase)]
     if len(ratios) > 1:
-        parts.append(f"× Egret on {len(ratios)} cases: median {median(ratios):.2f}, worst {max(ratios):.2f}")
+        middle, worst = (f"{one:.2f}".replace("inf", "unfinished") for one in (median(ratios), max(ratios)))
+        parts.append(f"× Egret on {len(ratios)} cases: median {middle}, worst {worst}")
     return "\n\n".join(parts)
 
 

@@ -94,7 +94,9 @@ def _run(tool: str, case: Case, cap_seconds: float, threads: int) -> Run:
             raise
         return Run(f"over {cap_seconds:g} s")
     phases = {work: spent for work, spent in result.seconds.items() if work != "total"}
-    first = next((step.seconds for step in result.rounds if step.upper_bound is not None), None)
+    # The round that proves the first schedule is the last that reports none.
+    before = [step.seconds for step in result.rounds if step.upper_bound is None]
+    first = before[-1] if before and result.cost is not None else None
     seconds = time.perf_counter() - began
     return Run(result.status, seconds, _peak_mb(), result.cost, result.gap, phases, first)
 

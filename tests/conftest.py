@@ -3,6 +3,7 @@
 import os
 import uuid
 from dataclasses import dataclass
+from itertools import groupby
 
 import pytest
 
@@ -69,6 +70,16 @@ def redis_broker():
         yield broker
         for key in client.scan_iter(f"{broker.key_prefix}*"):
             client.delete(key)
+
+
+def pytest_collection_modifyitems(items):
+    """Tests of whole systems mostly wait. Spread among the others, they leave no core idle at the end."""
+    files = [list(tests) for _, tests in groupby(items, key=lambda item: item.path)]
+    waiting = [tests for tests in files if tests[0].path.parent.name == "system"]
+    busy = sorted((tests for tests in files if tests not in waiting), key=len, reverse=True)
+    for k, tests in enumerate(waiting):
+        busy.insert(3 * k, tests)
+    items[:] = [item for tests in busy for item in tests]
 
 
 def _fail_a_skip_in_ci(report):

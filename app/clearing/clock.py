@@ -14,8 +14,8 @@ class OutOfTime(Exception):
 class Clock:
     def __init__(self, limit_seconds: float | None) -> None:
         self._began = time.perf_counter()
-        #: Seconds from the start. It is pulled in once there is a schedule, to keep time for pricing it.
-        self.deadline = limit_seconds or math.inf
+        #: Seconds from the start.
+        self.deadline = self._limit = limit_seconds or math.inf
         self.seconds: dict[str, float] = defaultdict(float)
 
     @property
@@ -25,6 +25,10 @@ class Clock:
     @property
     def remaining(self) -> float:
         return self.deadline - self.elapsed
+
+    def keep_back(self, seconds: float) -> None:
+        """Pull the deadline in to leave this long, and a little more, for pricing a schedule."""
+        self.deadline = min(self.deadline, self._limit - seconds - min(self._limit / 50, 2.0))
 
     def stop(self) -> None:
         """End the work of every thread."""

@@ -80,11 +80,9 @@ def _commit(
                 loop.run_textbook()
             else:
                 loop.run(earlier)
-        except OutOfTime:
+        except (OutOfTime, Unservable):
             if schedules.best is None:
                 raise
-        except Unservable:
-            raise
         except BaseException:
             # Otherwise a dive would hold up the error, or Ctrl-C, until it ended.
             clock.stop()

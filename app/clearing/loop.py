@@ -62,12 +62,14 @@ class Loop:
             self._goal.raise_bound(self._bounds.upper)
             return None
         tree = Tree(master, self._bounds, self._pool)
-        if earlier:
+        if is_polished := schedules.best is not None:
+            self._branch(tree)
+        elif earlier:
             schedules.dispatch(earlier_choices(master, earlier, relaxed.point.solution))
         if not self._goal.is_met():
             schedules.round_up(relaxed.point.solution[master.choices])
         # Rounding up leaves idle units on, which depress prices. A dive is cheap, and turns them off.
-        if not self._goal.is_met(DIVE_SHARE):
+        if not self._goal.is_met(1.0 if is_polished else DIVE_SHARE):
             self._branch_and_dive(tree)
         polish = Polish(schedules, self._goal, self._pool)
         for parts in PARTS if is_sizeable(master.model) else ():
@@ -92,10 +94,18 @@ class Loop:
         if is_congested and rows >= _CONGESTED_ROWS:
             Congested(*start).run(earlier)
         elif rows >= _UNCONGESTED_ROWS:
-            Uncongested(*start).run(earlier)
+            Uncongested(*start, has_lines=lines >= master.grid.periods).run(earlier)
         if not self._goal.is_met():
             # A dispatch's basis is a worse start for the relaxation than none.
             master.solver.clearSolver()
+
+    def _branch(self, tree: Tree) -> None:
+        """A large market's dives are dear and its schedule is good already, so the bound goes first."""
+        while True:
+            open_gap = self._goal.enough() - tree.bound
+            grown = self._split(tree, _SPLITS_A_DIVE)
+            if not grown or self._goal.enough() - tree.bound >= _STALLED_SHARE * open_gap:
+                return
 
     def _branch_and_dive(self, tree: Tree) -> None:
         """Split the tree for a better bound, while another thread dives for a better schedule."""

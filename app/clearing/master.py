@@ -13,6 +13,9 @@ from gridclear.app.market.fields import Array, Indices
 from gridclear.app.market.grid import Grid
 from gridclear.app.market.uncertainty import UncertaintySet
 
+#: With this many network rows, a commitment that differs in this share from the last is best solved afresh.
+_MANY_ROWS, _FAR_SHARE = 1000, 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class Deviation:
@@ -186,7 +189,11 @@ class Master:
         """Put these limits on the choices in place of any earlier ones."""
         highs.set_bounds(self.solver, self.choices, restriction.low, restriction.high)
         self.restriction = restriction
-        self._held = restriction.low if np.array_equal(restriction.low, restriction.high) else None
+        before = self._held
+        held = self._held = restriction.low if np.array_equal(restriction.low, restriction.high) else None
+        is_far = held is not None and (before is None or (before != held).sum() > _FAR_SHARE * len(held))
+        if is_far and len(self.rows) >= _MANY_ROWS:
+            self.solver.clearSolver()
 
     def solve(self, cutoff: float) -> Point | None:
         """Solve the LP; None if it is infeasible, or is found to cost more than `cutoff`."""

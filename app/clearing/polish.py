@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import NDArray
 
+from gridclear.app.clearing.bounds import Bounds
 from gridclear.app.clearing.goal import Goal
 from gridclear.app.clearing.master import Point
 from gridclear.app.clearing.schedules import Schedules
@@ -15,11 +16,16 @@ from gridclear.app.market.fields import Array
 PARTS = (6, 4, 3)
 #: That is, less than this share of what lies between the cost and the lower bound.
 _LITTLE_SHARE = 0.05
-#: A commitment that new rows make dearer by this share is swept again before any time goes into its proof.
+#: A commitment is shaken if new rows make it dearer by this share of the same.
 _SHAKEN_SHARE = 0.1
 _MOST_SWEEPS = 4
 #: A window's MIP is solved to this share of the gap.
 _GAP_SHARE = 0.05
+
+
+def is_shaken(cost: float, hoped: float, bounds: Bounds) -> bool:
+    """Such a commitment is improved again before any time goes into its proof."""
+    return cost - hoped > _SHAKEN_SHARE * (cost - bounds.lower)
 
 
 class Polish:
@@ -40,20 +46,16 @@ class Polish:
                 return
             before = master.model.cost @ solution
             swept = self._windows.sweep(solution, parts, relaxed, movable, self._goal.gap * _GAP_SHARE)
-            choices, hoped = swept[master.choices].round(), master.model.cost @ swept
+            choices, hoped = swept[master.choices].round(), float(master.model.cost @ swept)
             point = schedules.rough(choices)
             if point is None:
                 solution = schedules.best_solution
                 continue
-            solution, open_cost = point.solution, point.cost - bounds.lower
-            if (
-                sweeps_left
-                and point.cost - hoped > _SHAKEN_SHARE * open_cost
-                and not self._is_far_better(point)
-            ):
+            solution = point.solution
+            if sweeps_left and is_shaken(point.cost, hoped, bounds) and not self._is_far_better(point):
                 continue
             schedules.dispatch(choices)
-            if before - point.cost <= _LITTLE_SHARE * open_cost:
+            if before - point.cost <= _LITTLE_SHARE * (point.cost - bounds.lower):
                 return
 
     def _is_far_better(self, point: Point) -> bool:

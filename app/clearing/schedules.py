@@ -31,6 +31,11 @@ class Schedule:
     offered_cost: float
     """The offers' costs, each taken as positive."""
 
+    @property
+    def is_tangled(self) -> bool:
+        """So many lines conflict that another proof of a point nearby could take very long."""
+        return "affine" in self.proofs.values()
+
 
 class Schedules:
     def __init__(self, master: Master, separator: Separator, reporter: Reporter) -> None:
@@ -65,16 +70,18 @@ class Schedules:
     def dispatch(self, choices: Array, depth: Depth = Depth.LONG) -> None:
         """Hold a commitment, make its dispatch robust, and keep it if it is the best so far.
 
-        One that is not proven at this `depth` is dropped, as another is likely to be found sooner.
+        Once there is a schedule, one that this `depth` cannot prove is dropped, as another may come sooner.
         """
-        schedule = self.generate("dispatch", Restriction(choices, choices), depth)
+        clock = self.master.clock
+        searched = clock.seconds["search"]
+        schedule = self.generate(
+            "dispatch", Restriction(choices, choices), depth if self.best else Depth.PROOF
+        )
         if schedule and len(schedule.proofs) == len(self.separator.sets):
-            if self.best is None:
-                clock = self.master.clock
-                clock.deadline -= (
-                    _AFTERWORK * clock.seconds["building"] + self.tie_seconds + min(clock.deadline / 50, 2.0)
-                )
             self.best, self.bounds.upper = schedule, schedule.point.cost
+            # Sharing out a tie changes a period, which must then be proven again.
+            again = clock.seconds["search"] - searched if schedule.is_tangled else 0.0
+            clock.keep_back(_AFTERWORK * clock.seconds["building"] + self.tie_seconds + again / 2)
 
     def rough(self, choices: Array, cutoff: float = math.inf) -> Point | None:
         """A dispatch with the rows that matter to its cost, but no proof. None above `cutoff`."""

@@ -22,7 +22,8 @@ def warnings_for(case: Case, grid: Grid, outcome: Outcome) -> list[str]:
         for limit, found in passed.items()
     ]
     warnings += [
-        f"Round-off kept the rule for ties from deciding the {what}. They are valid, but others may be too."
+        f"Round-off or heavy congestion kept the rule for ties from deciding the {what}. "
+        f"These {what} are valid, but so may others be."
         for what in outcome.undecided
     ]
     regions = joined_regions(grid)

@@ -42,7 +42,8 @@ class _Window:
 class Windows:
     def __init__(self, master: Master, separator: Separator, reporter: Reporter, pool: Executor) -> None:
         self._master, self._separator, self._reporter, self._pool = master, separator, reporter, pool
-        self._settled: set[tuple[bytes, int]] = set()
+        #: How each window stood when it was last solved.
+        self._settled: dict[range, tuple[bytes, int]] = {}
 
     def sweep(
         self, solution: Array, parts: int, relaxed: Array, movable: NDArray[np.bool_] | None, gap: float
@@ -78,6 +79,8 @@ class Windows:
                 chosen = solution - before + (new if gain > 0 else old)
                 if kept := self._keeps_rules(chosen):
                     solution = chosen
+                else:
+                    del self._settled[window.periods]
                 if window.tries > 1 and (not kept or gain < master.model.cost @ (old - one.solution) / 2):
                     waiting.appendleft(replace(window, tries=window.tries - 1))
         return solution
@@ -103,15 +106,15 @@ class Windows:
     def _box(
         self, window: _Window, within: Restriction, solution: Array, movable: NDArray[np.bool_] | None
     ) -> Box | None:
-        """None if the window has no choice, or has been solved just as it is."""
+        """None if the window has no choice, or has the commitments and rows with which it was last solved."""
         master, model, choices = self._master, self._master.model, self._master.choices
         held, near = solution[choices].round(), np.isin(model.period, window.near)
         is_free = (within.low < within.high) & np.isin(model.period[choices], window.periods)
         rows = sum(row.effect.period in window.near for row in master.rows if row.effect)
         key = np.packbits([is_free, near[choices] & (held > 0)]).tobytes(), rows
-        if key in self._settled or not is_free.any():
+        if key == self._settled.get(window.periods) or not is_free.any():
             return None
-        self._settled.add(key)
+        self._settled[window.periods] = key
         free = (
             near
             if movable is None

@@ -25,3 +25,11 @@ def test_the_report_gives_a_real_run_as_a_ratio_to_egret():
     assert ours.cost == pytest.approx(89_798.26, rel=1e-3)
     text = report({("a.json", "gridclear"): ours, ("a.json", "egret"): Run("optimal", 4 * ours.seconds)})
     assert f"| a | gridclear | optimal | {ours.seconds:.2f} | 0.25 |" in text
+
+
+def test_a_run_that_stops_at_the_cap_is_the_worst_and_has_no_ratio():
+    ours = {"a": Run("optimal", 2), "b": Run("optimal", 3), "c": Run("feasible", 1, gap=0.2)}
+    runs = {(name, "gridclear"): run for name, run in ours.items()}
+    text = report(runs | {(name, "egret"): Run("optimal", 10) for name in ours})
+    assert "| c | gridclear | feasible | 1.00 |  |" in text
+    assert "median 0.30, worst unfinished" in text

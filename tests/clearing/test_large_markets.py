@@ -49,6 +49,7 @@ def every_market_is_large(monkeypatch):
 def each_start(request, monkeypatch):
     monkeypatch.setattr(loop, "_LINES_A_UNIT", -1 if request.param == "congested" else math.inf)
     monkeypatch.setattr(uncongested, "_ROWS_FOR_AN_ESTIMATE", math.inf if request.param == "core" else 0)
+    monkeypatch.setattr(loop, "Uncongested", lambda *start, has_lines: uncongested.Uncongested(*start, True))
 
 
 def started(case):

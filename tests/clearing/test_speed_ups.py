@@ -3,6 +3,8 @@
 import pytest
 
 from gridclear.app.clearing.clock import Clock
+from gridclear.app.clearing.search import searches
+from gridclear.app.clearing.search.steps import Depth, Verdict, search
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.market.case import Case
 from gridclear.app.market.options import ClearingOptions
@@ -94,3 +96,16 @@ def test_a_bid_at_a_huge_price_does_not_loosen_everyone_elses_gap():
     result = clear_market(parse(Case, data).with_rules(gap=0.003))
     assert result.cost + value == pytest.approx(MESHED_OPTIMUM, rel=0.003)
     assert result.cost - result.lower_bound <= 0.003 * (result.cost + value)
+
+
+def test_a_commitment_that_is_hard_to_prove_is_dropped_only_once_there_is_a_schedule(monkeypatch):
+    """Here every period takes the last resort, whatever the commitment."""
+
+    def only_at_the_end(*arguments):
+        verdict = next(one for one in search(*arguments) if one.violations or one.proof)
+        return iter([verdict] if verdict.violations else [Verdict()] * Depth.PROOF + [verdict])
+
+    monkeypatch.setattr(searches, "search", only_at_the_end)
+    result = clear_market(read_case(SIX_BUS))
+    assert result.cost == pytest.approx(89_798.26, abs=0.005)
+    assert next(step for step in result.rounds if step.upper_bound).phase != "commitment"

@@ -13,7 +13,7 @@ from gridclear.app.clearing.goal import Goal
 from gridclear.app.clearing.large.estimate import Estimate
 from gridclear.app.clearing.large.rounding import Rounding
 from gridclear.app.clearing.master import Point
-from gridclear.app.clearing.polish import PARTS, Polish
+from gridclear.app.clearing.polish import PARTS, Polish, is_shaken
 from gridclear.app.clearing.schedules import Schedules
 from gridclear.app.clearing.warm_start import earlier_choices
 from gridclear.app.market.fields import Array
@@ -23,10 +23,12 @@ _FIRST_ROUNDS, _LATER_ROUNDS = 5, 3
 #: For each start, how far a unit must be on to be wanted. A generous commitment leaves few cuts tight, so it
 #: is quick to prove. The later starts know the cuts that the earlier ones ran into, and can be bolder.
 _WANTED_SHARES = (0.06, 0.12, 0.25)
+#: A start is made again, this often at most, if cuts that the estimate lacked make it much dearer.
+_TRIES = 2
 #: An estimate leaves a choice this far from 0 or 1 by chance.
 _BLUR = 0.01
 #: With so many lines, the rules for ties take about this multiple of clearing the periods alone.
-_TIE_WORK = 4.0
+_TIE_WORK = 3.0
 
 
 class Congested:
@@ -46,7 +48,6 @@ class Congested:
         if not schedules.best:
             # This is dear, but has so much reserve that it is quick to prove.
             schedules.dispatch(Rounding(master, estimate, 0.0).everything_on())
-            master.solver.clearSolver()
         stages = [*((PARTS[0], share) for share in _WANTED_SHARES), *((parts, None) for parts in PARTS[1:])]
         for done, (parts, share) in enumerate(stages):
             estimate.refine(_LATER_ROUNDS if done else _FIRST_ROUNDS)
@@ -60,8 +61,14 @@ class Congested:
             self._polish.run(parts, relaxed, movable, self._start(share) if share else None)
 
     def _start(self, wanted_share: float) -> Point | None:
-        """The cheaper dispatch of two roundings."""
-        rounding, best = Rounding(self._master, self._estimate, wanted_share), None
-        for choices in reversed(rounding.pushed()):
-            best = self._schedules.rough(choices, best.cost if best else math.inf) or best
+        """The cheapest dispatch of a few roundings."""
+        schedules, best = self._schedules, None
+        for tried in range(_TRIES):
+            if tried:
+                self._estimate.refine(_LATER_ROUNDS)
+            rounding = Rounding(self._master, self._estimate, wanted_share)
+            for choices in reversed(rounding.pushed()):
+                best = schedules.rough(choices, best.cost if best else math.inf) or best
+            if best and not is_shaken(best.cost, rounding.cost, schedules.bounds):
+                break
         return best

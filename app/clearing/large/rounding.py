@@ -31,6 +31,11 @@ class Rounding:
         self._size_mw = np.array([resource.size_mw for resource in model.resources])[self._owner]
         self._worth = self._size_mw * estimate.energy_price
 
+    @property
+    def cost(self) -> float:
+        """Of its own copy of the estimate, as far as that has been pushed."""
+        return float(self._master.model.cost @ self._estimate.solution)
+
     def nearest(self) -> Array:
         return self._keeping_rules(self._on - self._wanted_share)
 

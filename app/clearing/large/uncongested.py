@@ -16,7 +16,7 @@ from gridclear.app.clearing.warm_start import earlier_choices
 from gridclear.app.market.fields import Array
 from gridclear.app.market.result import Result
 
-#: From this many of the resources' rows, even a core is slow unless an estimate has first found its prices.
+#: From this many of the resources' rows, a core with lines is slow unless an estimate has found its prices.
 _ROWS_FOR_AN_ESTIMATE = 300_000
 _ROUNDS_OF_AN_ESTIMATE = 4
 #: One unit too many costs far less than one too few, so a unit that is on by this share is rounded up.
@@ -31,12 +31,15 @@ _CORE_GAP_SHARE = 0.05
 
 class Uncongested:
     def __init__(
-        self, schedules: Schedules, goal: Goal, pool: Executor, solution: Array, duals: Array
+        self, schedules: Schedules, goal: Goal, pool: Executor, solution: Array, duals: Array, has_lines: bool
     ) -> None:
-        """`solution`, and `duals` for the master's rows, are first guesses."""
+        """`solution`, and `duals` for the master's rows, are first guesses.
+
+        It `has_lines` if some line binds in a typical period.
+        """
         self._schedules, self._goal, self._master = schedules, goal, schedules.master
         self._polish, master = Polish(schedules, goal, pool), schedules.master
-        if len(master.model.row_high) >= _ROWS_FOR_AN_ESTIMATE:
+        if has_lines and len(master.model.row_high) >= _ROWS_FOR_AN_ESTIMATE:
             estimate = Estimate(schedules, solution, duals, pool)
             estimate.refine(_ROUNDS_OF_AN_ESTIMATE)
             schedules.dispatch(Rounding(master, estimate, _WANTED_SHARE).nearest())
@@ -48,7 +51,7 @@ class Uncongested:
 
     def run(self, earlier: Result | None) -> None:
         master, schedules, goal = self._master, self._schedules, self._goal
-        if (point := self._relax()) is None:
+        if goal.is_met(DIVE_SHARE) or (point := self._relax()) is None:
             return
         # A schedule that was only rounded is quicker to polish than to replace.
         self._polish.run(PARTS[0], point.solution[master.choices], self._core.columns)

@@ -47,7 +47,7 @@ class Depth(IntEnum):
 #: The branching's nodes, for each depth after the first.
 _NODES = (20, 200, 300, 20_000)
 #: The steps of projections at the first two of those, and the affine pieces at the last two.
-_STEPS, _PIECES = (40, 160), (12, 300)
+_STEPS, _PIECES = (40, 160), (40, 300)
 #: Before any piece, projections get about as long as one would take.
 _STEPS_A_MOVER, _MOST_STEPS = 25, 5000
 

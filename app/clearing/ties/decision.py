@@ -21,6 +21,7 @@ from gridclear.app.market.errors import ClearingError
 from gridclear.app.market.fields import Array
 
 _SAME_COST = 1e-9
+_LOST = "the solver failed on a schedule that it had solved before"
 
 
 @dataclass(frozen=True)
@@ -38,17 +39,27 @@ def decide(master: Master, separator: Separator, best: Schedule, extended: bool)
         schedule = _awarded(master, separator, best)
     except (RoundOff, ClearingError):
         undecided.append("awards")
-        held = best.point.solution[master.choices].round()
-        schedule = _robust(master, separator, Restriction(held, held), best, share=False)
+        schedule = _as_found(master, best)
     priced = (_robust(master, separator, master.free, best, share=False) if extended else schedule).point
     # The step lends reserve to every bus, and a rule with that many movers would take minutes to prove.
-    depth = Depth.QUICK if "affine" in schedule.proofs.values() else Depth.PROOF
+    depth = Depth.QUICK if schedule.is_tangled else Depth.PROOF
     try:
         for nearer in ever_nearer_prices(master, separator, priced, depth):
             priced = nearer
     except (RoundOff, ClearingError):
         undecided.append("prices")
     return Decision(schedule, priced, undecided)
+
+
+def _as_found(master: Master, best: Schedule) -> Schedule:
+    """It is still an optimum, as every row added since holds for any robust schedule."""
+    held = best.point.solution[master.choices].round()
+    master.restrict(Restriction(held, held))
+    if (solved := master.solve(cutoff=np.inf)) is None:
+        raise ClearingError(_LOST)
+    return replace(
+        best, point=replace(best.point, balance_duals=solved.balance_duals, binding=solved.binding)
+    )
 
 
 def _awarded(master: Master, separator: Separator, best: Schedule) -> Schedule:
@@ -89,8 +100,10 @@ def _robust(
         if share:
             vertex = Vertex(master)
             point = master.point_at(shared_awards(master, vertex), vertex.duals[len(master.model.row_high) :])
-        findings = separator.find(point, Depth.PROOF)
+        findings = separator.find(point, Depth.LONG if share and best.is_tangled else Depth.PROOF)
         if not findings.rows:
+            if len(findings.proofs) < len(separator.sets):
+                raise RoundOff
             return replace(best, point=point, proofs=findings.proofs)
         master.add(findings.rows)
-    raise ClearingError("the solver failed on a schedule that it had solved before")
+    raise ClearingError(_LOST)

@@ -23,7 +23,7 @@ class Directions:
 
     @staticmethod
     def of(problem: Problem) -> "Directions":
-        """The whole set, less the round-off by which the reserves may fall short of its totals."""
+        """The set, shrunk to the totals that the reserves cover. For a schedule, that is only round-off."""
         uncertainty = problem.uncertainty
         falls, rises = (
             mw / total if total else 1.0 for mw, total in zip(problem.totals, uncertainty.totals, strict=True)
@@ -31,7 +31,7 @@ class Directions:
         up, down, mirrored = (
             np.diag(uncertainty.up),
             np.diag(uncertainty.down),
-            np.array_equal(uncertainty.up, uncertainty.down),
+            np.array_equal(uncertainty.up, uncertainty.down) and abs(falls - rises) < 1e-6,
         )
         mw = min(falls, rises) * up if mirrored else np.r_[rises * up, -falls * down]
         mw = mw[mw.any(axis=1)]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridclear.app.clearing.search.affine.interior import Interior, Iterate
+from gridclear.app.clearing.search.affine.projections import Projections
 from gridclear.app.clearing.search.affine.rules import Rules
 from gridclear.app.clearing.search.problem import TOLERANCE_MW
 from gridclear.app.clearing.search.trials import Trials, Violation
@@ -12,6 +13,7 @@ from gridclear.app.market.result import Proof
 #: Deviations are tried as the doubt falls below each of these shares of the overload. The last ends the LP.
 _DOUBTS = (0.5, 0.05, 0.005)
 _TRIALS = 30
+_STEPS = 200
 #: The interior-point method holds loadings × movers × directions numbers, a few times over.
 _MOST_NUMBERS = 2e7
 
@@ -20,14 +22,13 @@ class Pieces:
     def __init__(self, rules: Rules, start: Array) -> None:
         """`rules` is taken over. A limit that is missing from an LP would make it start again."""
         rules.watch_overloaded(start, -np.inf)
-        self._stack, self._solved = [(rules, start)], 0
+        self._whole, self._stack, self._solved = rules, [(rules, start)], 0
         self._too_large = len(rules.room) * start.size > _MOST_NUMBERS or len(start) < 2
 
     def run(self, most_pieces: int) -> list[Violation] | Proof | None:
         """Go on to this many LPs in all. None if it settles nothing."""
         while self._stack and self._solved < most_pieces and not self._too_large:
             rules, start = self._stack.pop()
-            self._solved += 1
             if found := self._visit(rules, start):
                 return found
         return None if self._stack else "affine"
@@ -37,7 +38,10 @@ class Pieces:
             every = np.arange(len(rules.problem.limits))
             violation = Trials(rules.problem, every, rules.clock).worst(rules.directions.mw[:1])
             return [violation] if violation else None
-        doubts, last = list(_DOUBTS), None
+        # Most pieces lack the deviation that makes the whole set tight.
+        if rules is not self._whole and (found := Projections(rules).run(_STEPS)):
+            return found if isinstance(found, list) else None
+        doubts, last, self._solved = list(_DOUBTS), None, self._solved + 1
         for last in Interior(rules).iterates(start):
             if rules.fits(last.rule):
                 return None
