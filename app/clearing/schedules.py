@@ -81,7 +81,7 @@ class Schedules:
             self.best, self.bounds.upper = schedule, schedule.point.cost
             # Sharing out a tie changes a period, which must then be proven again.
             again = clock.seconds["search"] - searched if schedule.is_tangled else 0.0
-            clock.keep_back(_AFTERWORK * clock.seconds["building"] + self.tie_seconds + again / 2)
+            clock.keep_back(_AFTERWORK * clock.seconds["building"] + self.tie_seconds + again / 4)
 
     def rough(self, choices: Array, cutoff: float = math.inf) -> Point | None:
         """A dispatch with the rows that matter to its cost, but no proof. None above `cutoff`."""

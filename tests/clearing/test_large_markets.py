@@ -109,6 +109,13 @@ def test_from_any_prices_an_estimate_nears_the_simplex_optimum_and_its_bounds_st
     assert bounds[-1] == approx(whole, rel=1e-3)
 
 
+@pytest.mark.parametrize(("last_mw", "infeasible"), [(30, False), (31, True)])
+def test_an_estimate_refutes_a_day_only_if_its_ramps_cannot_follow_demand(last_mw, infeasible):
+    slow = thermal("G", 10, 100, ramp_up_mw_per_hour=20, initial_hours=5, initial_mw=10)
+    schedules, alone, duals = started(tiny([slow], [item("D", demand_mw=[10, 10, last_mw])], periods=3))
+    assert Estimate(schedules, alone.solution, duals, new_pool(1)).shows_infeasible() == infeasible
+
+
 def test_the_number_of_threads_does_not_change_the_result(each_start, monkeypatch):
     monkeypatch.setattr(first_order, "_ENTRIES_TO_SHARE", 0)
     case, varying = read_case(MESHED_SMALL).with_rules(gap=0.01), {"seconds", "rounds", "options"}

@@ -13,6 +13,7 @@ from gridclear.app.clearing.goal import Goal
 from gridclear.app.clearing.large.estimate import Estimate
 from gridclear.app.clearing.large.rounding import Rounding
 from gridclear.app.clearing.master import Point
+from gridclear.app.clearing.model import Unservable
 from gridclear.app.clearing.polish import PARTS, Polish, is_shaken
 from gridclear.app.clearing.schedules import Schedules
 from gridclear.app.clearing.warm_start import earlier_choices
@@ -59,6 +60,9 @@ class Congested:
             movable = np.ones(len(estimate.idle), dtype=bool)
             movable[master.injection.columns] = ~estimate.idle[master.injection.columns]
             self._polish.run(parts, relaxed, movable, self._start(share) if share else None)
+            if not schedules.best:
+                # The market is probably infeasible, which only the whole relaxation can show.
+                return
 
     def _start(self, wanted_share: float) -> Point | None:
         """The cheapest dispatch of a few roundings."""
@@ -69,6 +73,11 @@ class Congested:
             rounding = Rounding(self._master, self._estimate, wanted_share)
             for choices in reversed(rounding.pushed()):
                 best = schedules.rough(choices, best.cost if best else math.inf) or best
-            if best and not is_shaken(best.cost, rounding.cost, schedules.bounds):
+            if best is None and not schedules.best:
+                if self._estimate.shows_infeasible():
+                    raise Unservable([])
+                # Without shortage prices, a commitment that lacks a unit has no dispatch.
+                schedules.round_up(choices)
+            if best is None or not is_shaken(best.cost, rounding.cost, schedules.bounds):
                 break
         return best

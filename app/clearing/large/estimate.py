@@ -23,6 +23,7 @@ _TEMPTING_SHARE = 0.8
 #: A new row counts only if it is broken by this much more than the rows in hand that have the same lines.
 _NOTICED_MW = 0.1
 _STEPS_A_ROUND = 200
+_ROUNDS_TO_REFUTE, _PLAINLY_SHORT_MW = 15, 1e-4
 #: If the market cannot be served, the duals grow without end. They stop at this multiple of any cost.
 _DEAREST = 1000.0
 
@@ -88,12 +89,23 @@ class Estimate:
         point = replace(point, overload_mw=point.overload_mw + blur_mw + _NOTICED_MW)
         master.add(self._schedules.separator.new_rows(point, depth, master.rows, range(periods), eager=True))
 
-    def bound(self) -> float:
-        """Raises `Unservable`."""
+    def bound(self, cost: Array | None = None) -> float:
+        """By default, for the master's own costs. Raises `Unservable`."""
         matrix, low, high = self._master.network_rows()
-        prices = self._within_overload_prices(self.prices)
-        cost, priced = self._master.model.cost - matrix.T @ prices, np.flatnonzero(prices)
+        cost = self._master.model.cost if cost is None else cost
+        prices = self._within_overload_prices(self.prices, cost)
+        cost, priced = cost - matrix.T @ prices, np.flatnonzero(prices)
         return float(cost @ self._response(cost) + prices[priced] @ np.where(prices > 0, low, high)[priced])
+
+    def shows_infeasible(self) -> bool:
+        """If nothing has a cost, a bound above zero shows that no schedule meets the rows (Farkas)."""
+        trial, free = self.copy(), np.zeros(len(self.solution))
+        trial.idle[:] = False
+        for _ in range(_ROUNDS_TO_REFUTE):
+            trial.improve(_STEPS_A_ROUND, free)
+            if trial.bound(free) > _PLAINLY_SHORT_MW * (1 + abs(trial.prices).sum()):
+                return True
+        return False
 
     @property
     def prices(self) -> Array:
@@ -109,14 +121,14 @@ class Estimate:
         with self._master.clock.timing("linear_programs"):
             return self.apart.best(cost)
 
-    def _within_overload_prices(self, prices: Array) -> Array:
+    def _within_overload_prices(self, prices: Array, costs: Array) -> Array:
         """An overload has no upper bound, so the bound is true only if the prices do not pay for one."""
         model = self._master.model
         columns = model.overloads[model.overloads >= 0]
         relief = self._master.network_rows()[0][:, columns].tocoo()
         paid, cost = (
             np.bincount(relief.col, abs(relief.data * prices[relief.row]), len(columns)),
-            model.cost[columns],
+            costs[columns],
         )
         share = np.ones(len(prices))
         np.minimum.at(
