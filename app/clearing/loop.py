@@ -29,9 +29,9 @@ _SPLITS_A_DIVE = 6
 #: Branching has stalled if this many dives leave `_STALLED_SHARE` of the gap that was open before them.
 _DIVES_TO_STALL = 10
 _STALLED_SHARE = 0.9
-#: Branching is given up at once if it has raised the bound by less than this share of the gap asked for.
+#: Branching is given up after two dives if it has raised the bound by less than this share of the gap.
 #: That happens where congestion leaves many small units fractional.
-_LEAST_GAIN_SHARE = 0.15
+_LEAST_GAIN_SHARE = 0.3
 #: Below this many of the resources' rows, the whole day's LP is quick enough.
 _CONGESTED_ROWS, _UNCONGESTED_ROWS = 20_000, 40_000
 #: A market is congested if more lines bind for each unit than this.
