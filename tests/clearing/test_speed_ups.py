@@ -2,9 +2,12 @@
 
 import pytest
 
+from gridclear.app.clearing import engine
 from gridclear.app.clearing.clock import Clock
 from gridclear.app.clearing.search import searches
 from gridclear.app.clearing.search.steps import Depth, Verdict, search
+from gridclear.app.clearing.separation import Findings
+from gridclear.app.clearing.ties.decision import decide
 from gridclear.app.formats.json_files import read_case
 from gridclear.app.market.case import Case
 from gridclear.app.market.options import ClearingOptions
@@ -109,3 +112,15 @@ def test_a_commitment_that_is_hard_to_prove_is_dropped_only_once_there_is_a_sche
     result = clear_market(read_case(SIX_BUS))
     assert result.cost == pytest.approx(89_798.26, abs=0.005)
     assert next(step for step in result.rounds if step.upper_bound).phase != "commitment"
+
+
+def test_shared_awards_that_cannot_be_proven_leave_the_proven_schedule_with_a_warning(monkeypatch):
+    def with_no_more_proofs(master, separator, best, extended):
+        separator.find = lambda *_: Findings([])
+        return decide(master, separator, best, extended)
+
+    monkeypatch.setattr(engine, "decide", with_no_more_proofs)
+    result = clear_market(read_case(SIX_BUS))
+    assert result.undecided == ["awards"] and "deciding the awards" in " ".join(result.warnings)
+    assert result.cost == pytest.approx(89_798.26, abs=0.005)
+    assert result.buses["4"].ump_up[20] == pytest.approx(25.939, abs=0.005)

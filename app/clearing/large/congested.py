@@ -61,7 +61,7 @@ class Congested:
             movable[master.injection.columns] = ~estimate.idle[master.injection.columns]
             self._polish.run(parts, relaxed, movable, self._start(share) if share else None)
             if not schedules.best:
-                # The market is probably infeasible, which only the whole relaxation can show.
+                # The market is probably infeasible. The whole relaxation will tell.
                 return
 
     def _start(self, wanted_share: float) -> Point | None:

@@ -4,8 +4,8 @@ The method is the primal-dual hybrid gradient, reflected, with Halpern's averagi
 A step takes time in proportion to the matrix, a few hundred steps come within a part in a thousand, and any
 point will do as a start. Nothing that it gives is exact.
 
-HiGHS has such a solver, but scales by the coefficients alone. Measuring each column by its range instead,
-and weighting the rows that couple the resources, takes a tenth of the steps.
+A general solver of this kind must scale by the coefficients alone. Measuring each column by its range
+instead, and weighting the rows that couple the resources, takes a tenth of the steps.
 """
 
 from concurrent.futures import Executor
