@@ -159,6 +159,12 @@ class Master:
         """`rows` as a matrix, with their lower and upper bounds."""
         return self._network.whole()
 
+    def worth_of_rows(self, duals: Array) -> float:
+        """Each of `rows` at the bound that its dual prices: the Lagrangian, less what the resources cost."""
+        _, low, high = self.network_rows()
+        priced = np.flatnonzero(duals)
+        return float(duals[priced] @ np.where(duals[priced] > 0, low[priced], high[priced]))
+
     def all_rows(self) -> tuple[sparse.csr_array, Array, Array]:
         """The resources' rows, and then the network's."""
         model, (matrix, low, high) = self.model, self.network_rows()

@@ -88,8 +88,7 @@ class Core:
         self._margins[missed] *= _MARGIN_GROWTH
         self._fines[missed] += self._margins[missed]
         highs.set_costs(self._solver, self._fines[missed], self._misses_at[missed])
-        priced = np.flatnonzero(duals)
-        return float(cost @ best + duals[priced] @ np.where(duals > 0, self._low, self._high)[priced])
+        return float(cost @ best) + self._master.worth_of_rows(duals)
 
     def box(self, within: Restriction) -> Box:
         """For a dive. A resource with a choice to make is free all day, and the rest only within the core."""

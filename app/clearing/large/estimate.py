@@ -91,11 +91,12 @@ class Estimate:
 
     def bound(self, cost: Array | None = None) -> float:
         """By default, for the master's own costs. Raises `Unservable`."""
-        matrix, low, high = self._master.network_rows()
-        cost = self._master.model.cost if cost is None else cost
+        master = self._master
+        cost = master.model.cost if cost is None else cost
         prices = self._within_overload_prices(self.prices, cost)
-        cost, priced = cost - matrix.T @ prices, np.flatnonzero(prices)
-        return float(cost @ self._response(cost) + prices[priced] @ np.where(prices > 0, low, high)[priced])
+        cost = cost - master.network_rows()[0].T @ prices
+        with master.clock.timing("linear_programs"):
+            return float(cost @ self.apart.best(cost)) + master.worth_of_rows(prices)
 
     def shows_infeasible(self) -> bool:
         """If nothing has a cost, a bound above zero shows that no schedule meets the rows (Farkas)."""
@@ -116,10 +117,6 @@ class Estimate:
         matrix, low, high = self._master.network_rows()
         level = matrix @ self.solution
         return np.maximum(np.maximum(level - high, low - level), 0)
-
-    def _response(self, cost: Array) -> Array:
-        with self._master.clock.timing("linear_programs"):
-            return self.apart.best(cost)
 
     def _within_overload_prices(self, prices: Array, costs: Array) -> Array:
         """An overload has no upper bound, so the bound is true only if the prices do not pay for one."""

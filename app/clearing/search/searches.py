@@ -10,7 +10,7 @@ import numpy as np
 from gridclear.app.clearing.master import Master, Point
 from gridclear.app.clearing.rows import Cut
 from gridclear.app.clearing.search.problem import Problem, Problems
-from gridclear.app.clearing.search.steps import TIGHT_MW, Depth, Verdict, search
+from gridclear.app.clearing.search.steps import TIGHT_CUT_MW, Depth, Verdict, search
 from gridclear.app.clearing.search.trials import Violation
 from gridclear.app.clearing.threads import in_parallel
 from gridclear.app.market.fields import Array
@@ -87,7 +87,7 @@ class Searches:
             for row, effect in cuts
             if effect.period == uncertainty.period
             and len(effect.lines) > 1
-            and row.room(point.solution) < TIGHT_MW
+            and row.room(point.solution) < TIGHT_CUT_MW
         ]
         mixes = problem.limit_weights([*self._mixes, *(mix for mix in tight if mix not in self._mixes)])
         return _Search(state, problem, search(problem, self._master.clock, mixes))

@@ -21,7 +21,7 @@ from gridclear.app.market.result import Proof
 
 _CUTS_A_ROUND = 5
 #: A cut with less room than this is tight.
-TIGHT_MW = 0.01
+TIGHT_CUT_MW = 0.01
 #: Where many lines are exactly full, as when overloads are bought, branching closes in only slowly.
 #: A set with no more vertices than this is then quicker to try at each.
 _FEW_VERTICES = 500
@@ -119,5 +119,5 @@ def _known_cuts(problem: Problem, suspects: Indices, mixes: Array) -> list[tuple
         alone = k < len(suspects)
         return (np.arange(len(limits)) == suspects[k]) * 1.0 if alone else mixes[k - len(suspects)]
 
-    worst = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > -TIGHT_MW)]
+    worst = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > -TIGHT_CUT_MW)]
     return [(excess.item(k), Violation(level.item(k), weights(k))) for k in worst]
